@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FOLDERS := cli pipelines transforms schemas protocols mechanisms
+FOLDERS := cli pipelines transforms server tables storage schemas protocols mechanisms
 
 .PHONY: demo test lint test-cluster bench bench-devices bench-speed clean
 

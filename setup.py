@@ -2,7 +2,17 @@
 
 from setuptools import find_packages, setup
 
-FOLDERS = ["cli", "pipelines", "transforms", "schemas", "protocols", "mechanisms"]
+FOLDERS = [
+    "cli",
+    "pipelines",
+    "transforms",
+    "server",
+    "tables",
+    "storage",
+    "schemas",
+    "protocols",
+    "mechanisms",
+]
 
 subpackages = find_packages(include=[*FOLDERS, *(f"{folder}.*" for folder in FOLDERS)])
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ldp_kmeans.mechanisms.errors import InputError
     from ldp_kmeans.protocols.model import Model
     from ldp_kmeans.protocols.settings import Settings
-    from ldp_kmeans.schemas.model_file import load_model, save_model
+    from ldp_kmeans.server.results import load_model, save_model
 
 __version__ = "0.1.0"
 
@@ -39,8 +39,8 @@ _MODULES = {
     "Model": "protocols.model",
     "Refusal": "device",
     "Settings": "protocols.settings",
-    "load_model": "schemas.model_file",
-    "save_model": "schemas.model_file",
+    "load_model": "server.results",
+    "save_model": "server.results",
 }
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ldp_kmeans.answering import Refusal, accept, answer
+from ldp_kmeans.device_memory import open_memory
 from ldp_kmeans.mechanisms import budget as budgets
 from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_PARAMETER_BYTES
-from ldp_kmeans.schemas.device_memory import open_memory
 from ldp_kmeans.schemas.reports import encode_each
 
 __all__ = ["Device", "Refusal"]

@@ -112,10 +112,10 @@ def users_of(points: np.ndarray, user_ids: Any, seed: int | None) -> Block:
     """One point for each user, with the ticket that the command's --user-id would give."""
     import pyarrow as pa
 
-    from ldp_kmeans.transforms.tables.failures import BadCell
-    from ldp_kmeans.transforms.tables.user_ids import ids_from_arrow, ids_from_objects
-    from ldp_kmeans.transforms.user_keys import keys_of
-    from ldp_kmeans.transforms.users import UserSums
+    from ldp_kmeans.tables.failures import BadCell
+    from ldp_kmeans.tables.user_ids import ids_from_arrow, ids_from_objects
+    from ldp_kmeans.tables.user_keys import keys_of
+    from ldp_kmeans.tables.users import UserSums
 
     # In a plain list NumPy would turn a NaN among strings into the id "nan".
     cells = np.asarray(user_ids, None if hasattr(user_ids, "dtype") else object)

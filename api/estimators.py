@@ -21,11 +21,11 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import squared_distances
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_blocks, run_on_points
+from ldp_kmeans.protocols.labels import label_rows, total_cost, usable_chunks
 from ldp_kmeans.protocols.model import Model, model_of
 from ldp_kmeans.protocols.planner import plan
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas.model_file import load_model, save_model
-from ldp_kmeans.transforms.labels import label_rows, total_cost, usable_chunks
+from ldp_kmeans.server.results import load_model, save_model
 
 
 class _LocalClustering(

@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ldp_kmeans import storage
 from ldp_kmeans.answering import accept, answer
 from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.coins import Coins, derive_seed
-from ldp_kmeans.schemas import storage
 from ldp_kmeans.schemas.reports import encode_each, file_bytes, read_file
-from ldp_kmeans.schemas.run_directory import RunDirectory
-from ldp_kmeans.schemas.write_once import write_once
-from ldp_kmeans.transforms.streaming.kafka import KafkaTopic
-from ldp_kmeans.transforms.users import Roster, RowCounts
+from ldp_kmeans.server.kafka import KafkaTopic
+from ldp_kmeans.server.run_directory import RunDirectory
+from ldp_kmeans.storage import write_once
+from ldp_kmeans.tables.users import Roster, RowCounts
 
 _REPORTS_PER_FILE = 250_000
 

@@ -20,9 +20,9 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_points
 from ldp_kmeans.protocols.model import Model, model_of
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas.ledger import Charge, Loss
-from ldp_kmeans.schemas.model_file import load_model
-from ldp_kmeans.schemas.nights import Nights
+from ldp_kmeans.schemas.night_files import Charge, Loss
+from ldp_kmeans.server.nights import Nights
+from ldp_kmeans.server.results import load_model
 
 NIGHTS, APPEARS, VANISHES = 14, 6, 10
 K = 8  # the last cluster appears and the first vanishes, so there are 7, then 8, then 7

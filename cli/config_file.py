@@ -9,9 +9,9 @@ import tomllib
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_LINE_BYTES
-from ldp_kmeans.schemas import storage
 
 VERSION = 1
 _PATHS = ("input", "state", "bounds", "init")  # relative to the file, as cron has no useful folder

@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 
 from ldp_kmeans.cli import main as command
 from ldp_kmeans.cli import terminal
+from ldp_kmeans.protocols.labels import label_rows
 from ldp_kmeans.protocols.model import Model
-from ldp_kmeans.schemas.model_file import load_model
-from ldp_kmeans.transforms.labels import label_rows
+from ldp_kmeans.server.results import load_model
 
 K, EPSILON = 16, 4
 BOUNDS = {"latitude": [-90, 90], "longitude": [-180, 180]}

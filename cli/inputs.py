@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ldp_kmeans import storage
 from ldp_kmeans.cli import terminal
 from ldp_kmeans.mechanisms.coins import derive_seed
 from ldp_kmeans.mechanisms.domain import WHY_BOUNDS, Domain
@@ -15,12 +16,13 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_K, MAX_LINE_BYTES
 from ldp_kmeans.protocols.planner import plan
 from ldp_kmeans.protocols.settings import Settings, Start, check_request
-from ldp_kmeans.schemas import spreadsheet, storage
-from ldp_kmeans.schemas.model_file import MODEL_FILE, load_model
+from ldp_kmeans.schemas import spreadsheet
+from ldp_kmeans.schemas.model_file import MODEL_FILE
 from ldp_kmeans.schemas.results import CENTERS_FILE, OWN_COLUMNS
-from ldp_kmeans.transforms.streaming.kafka import KafkaTopic
-from ldp_kmeans.transforms.tables import ReadOptions, Table, open_table
-from ldp_kmeans.transforms.users import Roster
+from ldp_kmeans.server.kafka import KafkaTopic
+from ldp_kmeans.server.results import load_model
+from ldp_kmeans.tables import ReadOptions, Table, open_table
+from ldp_kmeans.tables.users import Roster
 
 _SHOWN_COLUMNS = 12
 

@@ -8,7 +8,7 @@ from ldp_kmeans.mechanisms.errors import InputError
 
 if TYPE_CHECKING:
     from ldp_kmeans.protocols.model import Model
-    from ldp_kmeans.transforms.tables import Table
+    from ldp_kmeans.tables import Table
 
 
 def add_arguments(parser: argparse.ArgumentParser, user_id_help: str) -> None:
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser, user_id_help: str) -> None:
 
 def model_and_table(arguments: argparse.Namespace) -> tuple["Model", "Table"]:
     from ldp_kmeans.cli.inputs import table_of
-    from ldp_kmeans.schemas.model_file import load_model
+    from ldp_kmeans.server.results import load_model
 
     model = load_model(arguments.model)
     table = table_of(arguments, model.domain.columns)

@@ -3,10 +3,10 @@
 from collections import Counter
 
 from ldp_kmeans.cli import reporting, terminal
-from ldp_kmeans.protocols.tracking import Change
-from ldp_kmeans.schemas.ledger import Finish, Ledger
-from ldp_kmeans.schemas.model_file import load_model
-from ldp_kmeans.schemas.nights import CHANGES_FILE, Nights
+from ldp_kmeans.schemas.night_files import Change, Finish
+from ldp_kmeans.server.ledger import Ledger
+from ldp_kmeans.server.nights import CHANGES_FILE, Nights
+from ldp_kmeans.server.results import load_model
 
 _SHOWN_CHANGES = 32
 _STATUSES = ("appeared", "vanished", "moved", "steady")

@@ -9,10 +9,10 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas.model_file import load_model
-from ldp_kmeans.schemas.results import Renderers
-from ldp_kmeans.schemas.run_directory import RunDirectory, RunState
-from ldp_kmeans.transforms.users import Roster, RowCounts
+from ldp_kmeans.schemas.run_files import RunState
+from ldp_kmeans.server.results import Renderers, load_model
+from ldp_kmeans.server.run_directory import RunDirectory
+from ldp_kmeans.tables.users import Roster, RowCounts
 
 RENDERERS: Renderers = {"report.html": html.render}
 

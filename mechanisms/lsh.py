@@ -5,7 +5,6 @@ slab numbers down to a universe that a histogram can cover.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -37,8 +36,6 @@ def check_array(name: str, array: np.ndarray, *shape: int | None, below: int | N
 
 @dataclass(frozen=True, eq=False)
 class EuclideanLsh:
-    kind: ClassVar[str] = "euclidean-lsh"
-
     projections: np.ndarray  # (projections, dimension), in slabs for each unit of length
     offsets: np.ndarray  # (projections,), in slabs
     multipliers: np.ndarray  # (projections,), below 2^32

@@ -8,12 +8,14 @@ import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.oracle import Tally
 from ldp_kmeans.pipelines.runner import job
-from ldp_kmeans.schemas import storage
-from ldp_kmeans.schemas.results import Renderers
-from ldp_kmeans.schemas.run_directory import DUPLICATE, RunDirectory, RunState, mark
-from ldp_kmeans.transforms import intake
+from ldp_kmeans.schemas.run_files import RunState
+from ldp_kmeans.server import intake
+from ldp_kmeans.server.closing import Gathered, close_round
+from ldp_kmeans.server.results import Renderers
+from ldp_kmeans.server.run_directory import DUPLICATE, RunDirectory, mark
 from ldp_kmeans.transforms.rounds import AddTallies
 
 _COUNTS = "counts"
@@ -65,13 +67,15 @@ def advance(
                 renderers,
             )
         )
-    return state, run.latest(state)
+    following = run.latest(state)
+    run.publish(following, renderers)  # a rival may have closed the round, and not yet got this far
+    return state, following
 
 
 def _sift(file: storage.Entry, run: RunDirectory, state: RunState) -> Iterator[Any]:
     delivery = intake.Delivery.of_file(run.reports_folder, file, mark(file))
     reports, dead = intake.sift(delivery, run.run, state.progress.round, state.closed_rounds)
-    dead.write(run.dead_letter_folder)
+    run.keep_dead_letters(dead)
     for count in (*dead.counts.items(), (_VALID, len(reports))):
         yield beam.pvalue.TaggedOutput(_COUNTS, count)
     yield from intake.by_shard(reports, run.shards)
@@ -98,4 +102,4 @@ def _close(
     if state.progress.round and (tallies or force):
         uncounted = Counter(dict(counts))
         uncounted[DUPLICATE] = uncounted.pop(_VALID, 0) - sum(tally.reports for _, tally in tallies)
-        run.publish(run.close_round(state, dict(tallies), marks, uncounted), renderers)
+        close_round(run, state, Gathered(dict(tallies), frozenset(marks), uncounted), renderers)

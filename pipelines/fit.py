@@ -6,13 +6,13 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from ldp_kmeans.pipelines.local_transforms import LinkedClusters
+from ldp_kmeans.pipelines.read_ahead import ReadAhead
 from ldp_kmeans.pipelines.runner import job
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.transforms.enroll import ReadUsers
-from ldp_kmeans.transforms.read_ahead import ReadAhead
-from ldp_kmeans.transforms.rounds import PrivateClusters
-from ldp_kmeans.transforms.users import Roster
+from ldp_kmeans.tables.users import Roster
+from ldp_kmeans.transforms.read_users import ReadUsers
 
 
 def fit(
@@ -28,7 +28,9 @@ def fit(
         unit = "user-id" if roster.by_user_id else "row"
         _ = (
             pipeline
-            | ReadUsers(roster, settings.users, link)
-            | PrivateClusters(settings, unit=unit, _link=link)
+            | ReadUsers(
+                roster, settings.users, link.tell, link.read_ahead if link.reads_ahead else None
+            )
+            | LinkedClusters(settings, unit, link)
             | "Save" >> beam.Map(lambda model: save(model))
         )

@@ -6,15 +6,16 @@ from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions, TestOptions
 
+from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.pipelines.fit import fit
 from ldp_kmeans.pipelines.runner import new_pipeline, runner_name
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas import storage
-from ldp_kmeans.schemas.ledger import Charge, Ledger
-from ldp_kmeans.schemas.nights import Nights
-from ldp_kmeans.schemas.results import Renderers
-from ldp_kmeans.transforms.users import Roster
+from ldp_kmeans.schemas.night_files import Charge
+from ldp_kmeans.server.ledger import Ledger
+from ldp_kmeans.server.nights import Nights
+from ldp_kmeans.server.results import Renderers
+from ldp_kmeans.tables.users import Roster
 
 
 def run_night(

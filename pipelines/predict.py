@@ -14,15 +14,15 @@ import pyarrow as pa
 from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.pipelines.local import Link
 from ldp_kmeans.pipelines.runner import job
+from ldp_kmeans.protocols.labels import NO_CLUSTER, label_rows
 from ldp_kmeans.protocols.model import Model
-from ldp_kmeans.schemas import storage
 from ldp_kmeans.schemas.label_file import CLUSTER_ID, write_labels
-from ldp_kmeans.transforms.labels import NO_CLUSTER, label_rows
-from ldp_kmeans.transforms.local import Link
-from ldp_kmeans.transforms.tables import Piece, Table
-from ldp_kmeans.transforms.users import RowCounts
+from ldp_kmeans.tables import Piece, Table
+from ldp_kmeans.tables.users import RowCounts
 
 
 class _Output(NamedTuple):

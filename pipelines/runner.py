@@ -14,10 +14,9 @@ from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.pipelines import flink
+from ldp_kmeans.pipelines import flink, local
 from ldp_kmeans.pipelines.loopback import loopback_only
-from ldp_kmeans.transforms import local
-from ldp_kmeans.transforms.read_ahead import ReadAhead
+from ldp_kmeans.pipelines.read_ahead import ReadAhead
 
 _LOCAL_RUNNERS = ("direct", "switchingdirect", "fnapi")
 # Otherwise Dataflow saves the elements on which a step fails, and those are raw points.

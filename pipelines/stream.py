@@ -9,10 +9,11 @@ from typing import Any
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp_kmeans.pipelines import runner
-from ldp_kmeans.schemas.results import Renderers
-from ldp_kmeans.schemas.run_directory import RunDirectory
-from ldp_kmeans.transforms.streaming.closing import CloseRounds, Pace
-from ldp_kmeans.transforms.streaming.feeds import Feed
+from ldp_kmeans.server.feeds import Feed
+from ldp_kmeans.server.pace import Pace
+from ldp_kmeans.server.results import Renderers
+from ldp_kmeans.server.run_directory import RunDirectory
+from ldp_kmeans.transforms.streaming.closing import CloseRounds
 from ldp_kmeans.transforms.streaming.harvest import HarvestWindows
 from ldp_kmeans.transforms.streaming.sources import WatchFeed, live_stream
 

@@ -1,7 +1,5 @@
 """The protocols by name."""
 
-import importlib
-
 from ldp_kmeans.protocols.protocol import Protocol
 from ldp_kmeans.protocols.settings import Settings
 
@@ -22,9 +20,3 @@ def protocol_for(settings: Settings) -> Protocol:
 
         return Refined(settings, WeightedCenters)
     return WeightedCenters(settings)
-
-
-def import_protocols() -> None:
-    """Defines every kind of query, oracle and state, so that stored ones can be read."""
-    for name in ("adaptive", "one_round", "paper"):
-        importlib.import_module(f"ldp_kmeans.protocols.{name}")

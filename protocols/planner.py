@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_EPSILON, MIN_EPSILON
 from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS
-from ldp_kmeans.protocols.adaptive.schedule import SEARCH, SETTLE, Budget, Stage
+from ldp_kmeans.protocols.adaptive.schedule import SEARCH, SETTLE, Allotment, Schedule
 from ldp_kmeans.protocols.settings import MAX_USERS, check_request
 
 DEFAULT_CLUSTER_RADIUS = 0.1
@@ -21,7 +21,7 @@ WASTE = 1.3  # variance over that of a filter which knows every share and radius
 
 
 @dataclass(frozen=True)
-class PlannedRound:
+class RoundSize:
     name: str
     users: int
 
@@ -30,7 +30,7 @@ class PlannedRound:
 class Plan:
     """For k equal, separate clusters. Lengths are fractions of the domain's radius."""
 
-    rounds: tuple[PlannedRound, ...]
+    rounds: tuple[RoundSize, ...]
     smallest_cluster: int  # in users
     center_error: float  # root of the expected squared distance from a true centre
     hopeless: bool  # k equal clusters would not be told from noise
@@ -47,33 +47,32 @@ def plan(
     check_request(k, epsilon, dimension)
     if not (users >= 1 and 0 <= cluster_radius <= 1):
         raise InputError("a plan needs at least one user, and a cluster radius between 0 and 1")
-    budget = Budget(users, dimension, k, epsilon)
-    stages = budget.stages()
+    schedule = Schedule(users, dimension, k, epsilon)
+    stages = schedule.stages()
     edges = [0, *(round(users * part) for part in accumulate(stage.part for stage in stages))]
     rounds = tuple(
-        PlannedRound(stage.name, stop - start)
-        for stage, (start, stop) in zip(stages, pairwise(edges))
+        RoundSize(stage.name, stop - start) for stage, (start, stop) in zip(stages, pairwise(edges))
     )
-    smallest = math.ceil(users * _smallest_share(budget, stages))
-    error = _center_error(budget, stages, cluster_radius)
+    smallest = math.ceil(users * _smallest_share(schedule, stages))
+    error = _center_error(schedule, stages, cluster_radius)
     return Plan(rounds, smallest, error, hopeless=smallest > users / k)
 
 
-def _smallest_share(budget: Budget, stages: list[Stage]) -> float:
+def _smallest_share(schedule: Schedule, stages: list[Allotment]) -> float:
     """A cluster must stand out when it is counted, and then be placed by sums."""
     counting = sum(stage.counting for stage in stages)
     summing = sum(stage.summing for stage in stages)
-    counted = COUNT_SIGMAS * budget.share_noise(counting)
-    return max(counted, SUM_SIGMAS * math.sqrt(budget.sum_noise(summing)))
+    counted = COUNT_SIGMAS * schedule.share_noise(counting)
+    return max(counted, SUM_SIGMAS * math.sqrt(schedule.sum_noise(summing)))
 
 
-def _center_error(budget: Budget, stages: list[Stage], cluster_radius: float) -> float:
+def _center_error(schedule: Schedule, stages: list[Allotment], cluster_radius: float) -> float:
     """Follows the protocol's filter for one of k equal clusters, from the survey on."""
     # Only a few cuts go through the data, and each leaves a part of one axis's variance.
-    variance = 1 - (2 / math.pi) * min(SURVEY_AXES / budget.dimension, 1)
+    variance = 1 - (2 / math.pi) * min(SURVEY_AXES / schedule.dimension, 1)
     for stage in stages:
         if stage.name in (SEARCH, SETTLE):
-            noise = WASTE * budget.sum_noise(stage.summing) * budget.k**2
+            noise = WASTE * schedule.sum_noise(stage.summing) * schedule.k**2
             variance = 1 / (1 / variance + 1 / (noise * (variance + cluster_radius**2)))
             variance = max(variance, MIN_RADIUS**2)
     return math.sqrt(variance)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,14 @@ from ldp_kmeans.protocols.settings import Settings
 Span = tuple[float, float]  # a part of some set of users, within (0, 1)
 
 
-class Step(NamedTuple):
+class PlannedRound(NamedTuple):
     """A round as planned. Cohorts are disjoint, or under composed accounting the same."""
 
     name: str
     cohort: Span
 
 
-class Ask(NamedTuple):
+class PlannedQuestion(NamedTuple):
     """A question as a protocol puts it."""
 
     name: str
@@ -46,9 +46,7 @@ class Clusters:
 
 
 class State:
-    """Base of what a protocol remembers between rounds: a frozen dataclass, as it is stored."""
-
-    kind: ClassVar[str]
+    """Base of what a protocol remembers between rounds: frozen, with a codec in schemas/."""
 
 
 class Protocol(ABC):
@@ -58,7 +56,7 @@ class Protocol(ABC):
         self.settings = settings
 
     @abstractmethod
-    def schedule(self) -> list[Step]:
+    def schedule(self) -> list[PlannedRound]:
         """All rounds, fixed before any report so that they can form one Beam graph."""
 
     @abstractmethod
@@ -66,7 +64,7 @@ class Protocol(ABC):
         """The first `State`."""
 
     @abstractmethod
-    def ask(self, state: Any, index: int, rng: np.random.Generator) -> list[Ask]:
+    def ask(self, state: Any, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
         """The questions of round `index`: at least one, even when nothing has been found."""
 
     @abstractmethod

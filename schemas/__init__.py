@@ -1,1 +1,1 @@
-"""Every stored or transmitted format, each with a version."""
+"""Every stored and published format: Avro schemas, and explicit codecs for the JSON documents."""

@@ -1,6 +1,5 @@
 """Dead letters: what was not counted, and why. JSON Lines, one line for each report or file."""
 
-import hashlib
 import json
 from collections import Counter
 from dataclasses import dataclass, field
@@ -8,7 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ldp_kmeans.schemas import reports as report_format
-from ldp_kmeans.schemas import storage
 
 VERSION = 1
 LATE, OTHER_RUN, OTHER_ROUND, MALFORMED, BAD_FILE = (
@@ -41,12 +39,8 @@ class DeadLetters:
         self._lines.append(self._line(BAD_FILE, detail))
         self.counts[BAD_FILE] += 1
 
-    def write(self, folder: str) -> None:
-        """The name follows from the content, so a retry or a rival writes nothing twice."""
-        if self._lines:
-            content = "\n".join([*self._lines, ""]).encode()
-            name = f"{hashlib.sha256(content).hexdigest()[:20]}.jsonl"
-            storage.write(storage.join(folder, name), content)
+    def to_bytes(self) -> bytes:
+        return "".join(f"{line}\n" for line in self._lines).encode()
 
     def _line(self, reason: str, detail: str) -> str:
         return json.dumps(

@@ -2,20 +2,17 @@
 
 import io
 import math
-import os
-from pathlib import Path
 from typing import Any
 
 import fastavro
 import numpy as np
 
-from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.protocols.model import Guarantee, Model
-from ldp_kmeans.protocols.progress import QuestionRecord, RoundRecord
-from ldp_kmeans.schemas import storage
+from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.schemas.avro import schema
-from ldp_kmeans.schemas.documents import check_version, to_plain
+from ldp_kmeans.schemas.documents import check_version
+from ldp_kmeans.schemas.outcomes import GUARANTEE, HISTORY
+from ldp_kmeans.schemas.settings import DOMAIN
 
 MODEL_FILE = "model.avro"
 VERSION = 1
@@ -25,24 +22,6 @@ _OPTIONAL_FIELDS = {
     "confidence_radius": "confidence_radii",
     "radius": "radii",
 }
-
-
-def save_model(model: Model, path: str | Path) -> None:
-    """Writes `path` if it ends in .avro, and otherwise model.avro in that folder."""
-    path = storage.absolute(path)
-    storage.write(
-        path if path.endswith(".avro") else storage.join(path, MODEL_FILE), model_bytes(model)
-    )
-
-
-def load_model(path: str | Path) -> Model:
-    """Reads a model file, or the model.avro of a result folder."""
-    path = os.fspath(path)
-    is_file = path.endswith(".avro") if storage.is_remote(path) else os.path.isfile(path)
-    file = path if is_file else storage.join(path, MODEL_FILE)
-    if not storage.exists(file):
-        raise InputError(f"{path}: no model there; give a result folder or its {MODEL_FILE}")
-    return parse_model(storage.read(file), file)
 
 
 def model_bytes(model: Model) -> bytes:
@@ -77,13 +56,13 @@ def model_record(model: Model) -> dict[str, Any]:
     ]
     return {
         "version": VERSION,
-        "domain": to_plain(model.domain),
+        "domain": DOMAIN.write(model.domain),
         "objective": model.objective,
         "protocol": model.protocol,
-        "guarantee": to_plain(model.guarantee),
+        "guarantee": GUARANTEE.write(model.guarantee),
         "users": model.users,
         "clusters": clusters,
-        "rounds": to_plain(model.rounds),
+        "rounds": HISTORY.write(model.rounds),
         "warnings": list(model.warnings),
     }
 
@@ -94,29 +73,24 @@ def _finite_or_none(value: float) -> float | None:
 
 def _model(record: Any) -> Model:
     check_version(record["version"], VERSION)
-    stored, clusters = record["domain"], record["clusters"]
-    columns, low, high = (tuple(stored[field]) for field in ("columns", "low", "high"))
+    domain, clusters = DOMAIN.read(record["domain"]), record["clusters"]
 
     def gathered(field: str, dtype: type = float) -> np.ndarray:
         return np.array([cluster[field] for cluster in clusters], dtype)
 
     centers = gathered("center")
-    if centers.shape[1:] != (len(columns),) or not np.isfinite(centers).all():
+    if centers.shape[1:] != (domain.dimension,) or not np.isfinite(centers).all():
         raise InputError("its centres do not fit its columns")
-    rounds = (
-        {**round_, "questions": tuple(QuestionRecord(**asked) for asked in round_["questions"])}
-        for round_ in record["rounds"]
-    )
     return Model(
-        domain=Domain(columns, low, high, stored["scale"], stored["radius"]),
+        domain=domain,
         objective=record["objective"],
         protocol=record["protocol"],
-        guarantee=Guarantee(**record["guarantee"]),
+        guarantee=GUARANTEE.read(record["guarantee"]),
         users=record["users"],
         cluster_ids=gathered("cluster_id", np.int64),
         centers=centers,
         sizes=gathered("size", np.int64),
-        rounds=tuple(RoundRecord(**fields) for fields in rounds),
+        rounds=HISTORY.read(record["rounds"]),
         warnings=tuple(record["warnings"]),
         **{attribute: gathered(field) for field, attribute in _OPTIONAL_FIELDS.items()},
     )

@@ -10,7 +10,10 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_PARAMETER_BYTES
 from ldp_kmeans.mechanisms.oracle import SymbolOracle
 from ldp_kmeans.protocols.rounds import Round
-from ldp_kmeans.schemas import documents
+from ldp_kmeans.schemas.codec import TEXT, Record
+from ldp_kmeans.schemas.documents import Document
+from ldp_kmeans.schemas.questions import ROUND
+from ldp_kmeans.schemas.settings import DOMAIN
 
 MAX_ROUNDS = 1000
 MAX_QUESTIONS = 4096  # weighted-centers asks one for each axis, radius and repetition
@@ -41,11 +44,14 @@ class Parameters:
         return max(question.oracle.epsilon for question in self.round.questions)
 
     def to_bytes(self) -> bytes:
-        return documents.dumps("round", self)
+        return _DOCUMENT.dumps(self)
 
     @classmethod
     def from_bytes(cls, content: bytes | str, max_bytes: int = MAX_PARAMETER_BYTES) -> "Parameters":
         if len(content) > max_bytes:
             raise InputError(f"the parameters are larger than the limit of {max_bytes:,} bytes")
         with np.errstate(all="ignore"):
-            return documents.loads("round", content, cls, "the parameters")
+            return _DOCUMENT.loads(content, "the parameters")
+
+
+_DOCUMENT = Document[Parameters]("round", Record(Parameters, run=TEXT, domain=DOMAIN, round=ROUND))

@@ -1,54 +1,20 @@
-"""A result folder: centers.csv, model.avro and report.json."""
+"""The formats of centers.csv and report.json."""
 
 import csv
 import io
 import json
-from collections.abc import Callable, Mapping
 from typing import Any
 
 from ldp_kmeans.protocols.model import Guarantee, Model
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas import spreadsheet, storage
-from ldp_kmeans.schemas.model_file import MODEL_FILE, model_bytes, model_record
+from ldp_kmeans.schemas import spreadsheet
+from ldp_kmeans.schemas.model_file import model_record
 
 CENTERS_FILE, REPORT_FILE = "centers.csv", "report.json"
 REPORT_VERSION = 1
 OWN_COLUMNS = ("cluster_id", "cluster_size")
 
-Renderers = Mapping[str, Callable[[Model], bytes]]  # more files for the folder, by name
-
 _PROTECTED = {"row": "row", "user-id": "user", "device": "device"}
-
-
-def write_results(
-    folder: str,
-    model: Model,
-    settings: Settings,
-    renderers: Renderers | None = None,
-) -> None:
-    """Each file appears whole. report.json comes last: where it is, the others belong with it."""
-    files = {
-        CENTERS_FILE: centers_csv(model),
-        MODEL_FILE: model_bytes(model),
-        **{name: render(model) for name, render in (renderers or {}).items()},
-        REPORT_FILE: report_json(model, settings),
-    }
-    staged: dict[str, str] = {}
-    try:
-        for name, content in files.items():
-            path = storage.join(folder, name)
-            staged[path] = storage.stage(path, content)
-        storage.delete(storage.join(folder, REPORT_FILE))
-        for path in list(staged):
-            storage.publish(staged[path], path)
-            del staged[path]
-    finally:
-        for leftover in staged.values():
-            storage.delete(leftover)
-
-
-def is_finished(folder: str) -> bool:
-    return storage.exists(storage.join(folder, REPORT_FILE))
 
 
 def centers_csv(model: Model) -> bytes:

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from ldp_kmeans.schemas import reports
-from ldp_kmeans.schemas.run_directory import RunDirectory
+from ldp_kmeans.server.run_directory import RunDirectory
 from tests import support
 
 

@@ -10,8 +10,7 @@ import pyarrow.parquet as pq
 
 from ldp_kmeans import Domain, Settings
 from ldp_kmeans.cli.main import main
-from ldp_kmeans.protocols.catalog import import_protocols
-from ldp_kmeans.protocols.queries import Query
+from ldp_kmeans.schemas.questions import QUERY
 
 BOUNDS = {"x": [0, 100], "y": [-50, 50]}
 DOMAIN = Domain.box(BOUNDS)
@@ -58,8 +57,4 @@ def worst_miss(found, truth=CENTERS):
 
 
 def query_kinds():
-    import_protocols()
-    classes = [Query]
-    for cls in classes:
-        classes += cls.__subclasses__()
-    return {cls.kind for cls in classes if cls.__module__.startswith("ldp") and "kind" in vars(cls)}
+    return set(QUERY.by_kind)

@@ -2,7 +2,18 @@ import ast
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["cli", "api", "pipelines", "transforms", "schemas", "protocols", "mechanisms"]
+LAYERS = [
+    "cli",
+    "api",
+    "pipelines",
+    "transforms",
+    "server",
+    "tables",
+    "storage",
+    "schemas",
+    "protocols",
+    "mechanisms",
+]
 
 
 def imports(layer):
@@ -10,6 +21,8 @@ def imports(layer):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.Import):
                 yield from ((file, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module == "ldp_kmeans":
+                yield from ((file, f"ldp_kmeans.{alias.name}") for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 yield file, node.module
 
@@ -33,3 +46,17 @@ def test_protocols_and_mechanisms_need_numpy_alone():
     used = {module.split(".")[0] for layer in LAYERS[-2:] for _, module in imports(layer)}
     assert "numpy" in used
     assert not used & {"apache_beam", "scipy", "sklearn", "pyarrow", "fastavro", "pathlib"}
+
+
+def packages(layer):
+    return {module.split(".")[0] for _, module in imports(layer)}
+
+
+def test_every_module_of_transforms_is_beam_code():
+    modules = {file for file in (ROOT / "transforms").rglob("*.py") if file.stem != "__init__"}
+    using_beam = {file for file, name in imports("transforms") if name.startswith("apache_beam")}
+    assert modules == using_beam
+
+
+def test_the_server_and_the_formats_need_no_beam():
+    assert "apache_beam" not in packages("server") | packages("schemas")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ldp_kmeans import Device, load_model
-from ldp_kmeans.schemas.run_directory import RunDirectory
+from ldp_kmeans.server.run_directory import RunDirectory
 from tests import support
 from tests.runs import dead_letters, respond
 

@@ -1,7 +1,7 @@
 """From points to enrolled users: blocks of clipped points, each with a ticket."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import apache_beam as beam
@@ -10,12 +10,8 @@ import numpy as np
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.transforms.local import Link
-from ldp_kmeans.transforms.tables import Piece
-from ldp_kmeans.transforms.users import Roster, UserSums
 
 _BATCH_ROWS = 16_384
-_VALUES_PER_SHARD = 1 << 21  # of the users that one worker merges at a time
 
 
 class Enroll(beam.PTransform):
@@ -42,29 +38,6 @@ class Enroll(beam.PTransform):
         )
 
 
-class ReadUsers(beam.PTransform):
-    """Enrolls a table's users. Their tickets follow from the roster, so a retry changes none."""
-
-    def __init__(self, roster: Roster, users: int, link: Link) -> None:
-        super().__init__()
-        self._roster, self._link = roster, link
-        self._shards = max(4, users * roster.domain.dimension // _VALUES_PER_SHARD)
-
-    def expand(self, pipeline: Any) -> beam.PCollection:
-        roster, link = self._roster, self._link
-        # Read-ahead needs the pieces in order, and a lone worker has nobody to share them with.
-        pieces = pipeline | "Pieces" >> beam.Create(roster.numbered_pieces(), not link.reads_ahead)
-        reader = roster.without_pieces()
-        if not roster.by_user_id:
-            return pieces | "Read" >> beam.FlatMap(_read_rows, reader, link)
-        return (
-            pieces
-            | "Read" >> beam.FlatMap(_read_users, reader, link, self._shards)
-            | "By user" >> beam.GroupByKey()
-            | "One point each" >> beam.MapTuple(_merge_users)
-        )
-
-
 def _as_rows(element: Any, domain: Domain) -> np.ndarray:
     try:
         if isinstance(element, Mapping):
@@ -80,18 +53,3 @@ def _as_rows(element: Any, domain: Domain) -> np.ndarray:
 def _with_fresh_tickets(batch: list[np.ndarray], domain: Domain) -> Block:
     points = domain.embed(np.concatenate(batch)).points
     return Block.of(points, np.frombuffer(os.urandom(8 * len(points)), np.uint64))
-
-
-def _read_rows(numbered: tuple[int, Piece], reader: Roster, link: Link) -> Iterator[Block]:
-    return link.read_ahead(numbered[1].index) or reader.row_blocks(*numbered, link.tell)
-
-
-def _read_users(
-    numbered: tuple[int, Piece], reader: Roster, link: Link, shards: int
-) -> Iterator[tuple[int, UserSums]]:
-    for points, tickets in reader.read(*numbered, link.tell):
-        yield from UserSums.of(points, tickets).by_shard(shards)
-
-
-def _merge_users(_: int, parts: Iterable[UserSums]) -> Block:
-    return UserSums.merge(parts).means()

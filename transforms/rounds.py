@@ -1,6 +1,6 @@
 """A protocol's rounds as PTransforms. All of them expect bounded input in the global window."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import apache_beam as beam
@@ -12,9 +12,6 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.model import model_of
 from ldp_kmeans.protocols.progress import Progress, advance, begin, cohorts
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.transforms.local import Link
-
-_NO_LINK = Link()
 
 
 class _WithSettings(beam.PTransform):
@@ -32,17 +29,16 @@ class _WithSettings(beam.PTransform):
 class SplitCohorts(_WithSettings):
     """Enrolled users in; a list with each round's cohort out."""
 
-    def __init__(self, settings: Settings, *, _link: Link = _NO_LINK) -> None:
-        super().__init__(settings)
-        self._link = _link
-
     def expand(self, users: beam.PCollection) -> Any:
         planned = cohorts(protocol_for(self._settings))
         tags = {slots: f"slots_{slots[0]}_{slots[1]}" for slots in planned}
-        split = users | "Split" >> beam.FlatMap(_split, tags, self._link).with_outputs(
+        split = users | "Split" >> beam.FlatMap(_split, tags, self._hand_on()).with_outputs(
             *tags.values()
         )
         return [split[tags[slots]] for slots in planned]
+
+    def _hand_on(self) -> Callable[[Block], Block]:
+        return lambda cohort: cohort
 
 
 class FirstRound(_WithSettings):
@@ -58,10 +54,6 @@ class RunRound(_WithSettings):
     Raw points go no further than the first step, which draws each user's report.
     """
 
-    def __init__(self, settings: Settings, *, _link: Link = _NO_LINK) -> None:
-        super().__init__(settings)
-        self._link = _link
-
     def expand(self, inputs: Any) -> beam.PCollection:
         cohort, progress = inputs
         randomize = beam.FlatMap(
@@ -69,8 +61,11 @@ class RunRound(_WithSettings):
         )
         tallies = cohort | "Randomize" >> randomize | "Tally" >> beam.CombinePerKey(AddTallies())
         return progress | "Update" >> beam.Map(
-            _update, beam.pvalue.AsList(tallies), self._settings, self._link
+            _update, beam.pvalue.AsList(tallies), self._settings, self._listener()
         )
+
+    def _listener(self) -> Callable[[Progress], None]:
+        return lambda progress: None
 
 
 class ToModel(_WithSettings):
@@ -90,18 +85,22 @@ class ToModel(_WithSettings):
 class PrivateClusters(_WithSettings):
     """Enrolled users in; one `Model` out: every round of the protocol, in one graph."""
 
-    def __init__(self, settings: Settings, *, unit: str = "row", _link: Link = _NO_LINK) -> None:
+    def __init__(self, settings: Settings, *, unit: str = "row") -> None:
         super().__init__(settings)
-        self._unit, self._link = unit, _link
+        self._unit = unit
 
     def expand(self, users: beam.PCollection) -> beam.PCollection:
         settings = self._settings
         progress = users.pipeline | FirstRound(settings)
-        for number, cohort in enumerate(users | SplitCohorts(settings, _link=self._link), 1):
-            progress = (cohort, progress) | f"Round {number}" >> RunRound(
-                settings, _link=self._link
-            )
+        for number, cohort in enumerate(users | self._split_cohorts(), 1):
+            progress = (cohort, progress) | f"Round {number}" >> self._run_round()
         return progress | ToModel(settings, unit=self._unit)
+
+    def _split_cohorts(self) -> SplitCohorts:
+        return SplitCohorts(self._settings)
+
+    def _run_round(self) -> RunRound:
+        return RunRound(self._settings)
 
 
 class AddTallies(beam.CombineFn):
@@ -125,12 +124,14 @@ class AddTallies(beam.CombineFn):
         return total
 
 
-def _split(block: Block, tags: dict[Slots, str], link: Link) -> Iterator[Any]:
+def _split(
+    block: Block, tags: dict[Slots, str], hand_on: Callable[[Block], Block]
+) -> Iterator[Any]:
     if not isinstance(block, Block):
         raise TypeError("apply Enroll to the points first")
     for slots, tag in tags.items():
         if len(cohort := block.within(slots)):
-            yield beam.pvalue.TaggedOutput(tag, link.park(cohort))
+            yield beam.pvalue.TaggedOutput(tag, hand_on(cohort))
 
 
 def _begin(_: bytes, settings: Settings) -> Progress:
@@ -144,8 +145,11 @@ def _randomize(block: Block, progress: Progress, coins: Coins) -> Iterator[tuple
 
 
 def _update(
-    progress: Progress, tallies: list[tuple[int, Tally]], settings: Settings, link: Link
+    progress: Progress,
+    tallies: list[tuple[int, Tally]],
+    settings: Settings,
+    tell: Callable[[Progress], None],
 ) -> Progress:
     following = advance(protocol_for(settings), progress, dict(tallies))
-    link.tell(following)
+    tell(following)
     return following

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.cli import reporting
-    from ldp_kmeans.schemas.run_directory import RunDirectory
+    from ldp_kmeans.server.run_directory import RunDirectory
 
     directory = RunDirectory.load(arguments.run)
     options = startup.beam_options(arguments.beam_arguments)
@@ -30,7 +30,6 @@ def run(arguments: argparse.Namespace) -> None:
     before, after = advance(
         directory, options, force=arguments.force, renderers=reporting.RENDERERS
     )
-    directory.publish(after, reporting.RENDERERS)
     index = before.closed_rounds
     if after.closed_rounds > index:
         reports, expected = after.progress.history[index].users, directory.expected_reports[index]

@@ -26,10 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ldp_kmeans import audit
+    from ldp_kmeans import audit, storage
     from ldp_kmeans.protocols.settings import check_request
-    from ldp_kmeans.schemas import storage
-    from ldp_kmeans.schemas.run_directory import RunDirectory
+    from ldp_kmeans.server.run_directory import RunDirectory
 
     if not _TRIALS[0] <= arguments.trials <= _TRIALS[1]:
         raise InputError(f"--trials must be between {_TRIALS[0]:,} and {_TRIALS[1]:,}")

@@ -35,10 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ldp_kmeans import storage
     from ldp_kmeans.cli import inputs, reporting
-    from ldp_kmeans.schemas import results, storage
-    from ldp_kmeans.schemas.model_file import load_model
-    from ldp_kmeans.transforms.read_ahead import ReadAhead
+    from ldp_kmeans.pipelines.read_ahead import ReadAhead
+    from ldp_kmeans.server import results
+    from ldp_kmeans.server.results import load_model
 
     roster, users = inputs.with_users(inputs.roster_of(arguments), arguments.users)
     settings = inputs.settings_of(arguments, roster.domain, users)

@@ -13,9 +13,10 @@ from ldp_kmeans.mechanisms.errors import InputError
 
 if TYPE_CHECKING:
     from ldp_kmeans.protocols.settings import Settings
-    from ldp_kmeans.schemas.ledger import Charge, Ledger
-    from ldp_kmeans.schemas.nights import Nights
-    from ldp_kmeans.transforms.users import Roster
+    from ldp_kmeans.schemas.night_files import Charge
+    from ldp_kmeans.server.ledger import Ledger
+    from ldp_kmeans.server.nights import Nights
+    from ldp_kmeans.tables.users import Roster
 
 EXAMPLES = """\
 examples:
@@ -80,9 +81,9 @@ def expand_arguments(arguments: list[str]) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ldp_kmeans import storage
     from ldp_kmeans.cli import inputs, night_summary, reporting
-    from ldp_kmeans.schemas import storage
-    from ldp_kmeans.schemas.nights import Nights
+    from ldp_kmeans.server.nights import Nights
 
     charge = _charge_of(arguments)
     options = startup.beam_options(arguments.beam_arguments)
@@ -138,7 +139,7 @@ def _date(text: str) -> datetime.date:
 
 def _charge_of(arguments: argparse.Namespace) -> "Charge":
     from ldp_kmeans.protocols.settings import check_request
-    from ldp_kmeans.schemas.ledger import Charge, Loss
+    from ldp_kmeans.schemas.night_files import Charge, Loss
 
     check_request(arguments.k, arguments.epsilon, 1)
     if not 0 < arguments.budget < math.inf:
@@ -164,7 +165,7 @@ def _charge_of(arguments: argparse.Namespace) -> "Charge":
 
 def _conclude(nights: "Nights", date: str, ledger: "Ledger") -> None:
     from ldp_kmeans.cli import night_summary, reporting
-    from ldp_kmeans.schemas.results import is_finished
+    from ldp_kmeans.server.results import is_finished
 
     if nights.complete(date, ledger, reporting.RENDERERS):
         terminal.note(f"{date} had its result but not all its files; nothing more was spent.")
@@ -190,12 +191,12 @@ def _prepare(
     arguments: argparse.Namespace, nights: "Nights", ledger: "Ledger", charge: "Charge"
 ) -> tuple["Roster", "Settings"]:
     """Turns the flags into those of tonight's `fit`, and opens the input as it does."""
+    from ldp_kmeans import storage
     from ldp_kmeans.cli import inputs
     from ldp_kmeans.mechanisms.coins import derive_seed
-    from ldp_kmeans.protocols.tracking import comparable
-    from ldp_kmeans.schemas import storage
-    from ldp_kmeans.schemas.model_file import load_model
-    from ldp_kmeans.transforms.users import Turn
+    from ldp_kmeans.server.cluster_ids import comparable
+    from ldp_kmeans.server.results import load_model
+    from ldp_kmeans.tables.users import Turn
 
     tonight = argparse.Namespace(**vars(arguments))
     tonight.input = arguments.input.replace("{date}", charge.date)

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.cli import inputs, reporting
-    from ldp_kmeans.schemas.run_directory import RunDirectory
+    from ldp_kmeans.server.run_directory import RunDirectory
 
     settings = inputs.settings_of(arguments, inputs.domain_of(arguments), arguments.users)
     directory = RunDirectory.create(arguments.run, settings)

@@ -7,9 +7,9 @@ import argparse
 import os
 from collections.abc import Iterable
 
+from ldp_kmeans import storage
 from ldp_kmeans.cli import flags, model_inputs, startup, terminal
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.schemas import storage
 
 EXAMPLES = """\
 examples:
@@ -38,7 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from ldp_kmeans.pipelines.predict import predict
     from ldp_kmeans.pipelines.runner import only_submits
-    from ldp_kmeans.transforms.users import RowCounts
+    from ldp_kmeans.tables.users import RowCounts
 
     storage.check_writable(path.rpartition("/")[0] or "/", reachable=not only_submits(options))
     heard: list[RowCounts] = []

@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.cli import inputs, reporting
     from ldp_kmeans.fleet import play_devices
-    from ldp_kmeans.schemas.run_directory import RunDirectory
-    from ldp_kmeans.transforms.users import Roster
+    from ldp_kmeans.server.run_directory import RunDirectory
+    from ldp_kmeans.tables.users import Roster
 
     if not 0 <= arguments.dropout < 1:
         raise InputError("--dropout must be at least 0 and below 1")

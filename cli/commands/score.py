@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.transforms.labels import total_cost
+    from ldp_kmeans.protocols.labels import total_cost
 
     model, table = model_inputs.model_and_table(arguments)
     total, rows, unusable = 0.0, 0, 0

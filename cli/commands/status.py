@@ -17,10 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ldp_kmeans import storage
     from ldp_kmeans.cli import reporting
     from ldp_kmeans.protocols.catalog import protocol_for
-    from ldp_kmeans.schemas import storage
-    from ldp_kmeans.schemas.run_directory import RunDirectory
+    from ldp_kmeans.server.run_directory import RunDirectory
 
     directory = RunDirectory.load(arguments.run)
     state, settings = directory.latest(), directory.settings

@@ -40,15 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.cli import inputs, reporting
-    from ldp_kmeans.schemas.run_directory import RunDirectory
-    from ldp_kmeans.transforms.streaming.feeds import FolderFeed
+    from ldp_kmeans.server.feeds import FolderFeed
+    from ldp_kmeans.server.run_directory import RunDirectory
 
     directory = RunDirectory.load(arguments.run)
     feed = inputs.topic_of(arguments) or FolderFeed(directory.reports_folder)
     options = startup.beam_options([*arguments.beam_arguments, "--streaming"])
 
     from ldp_kmeans.pipelines.stream import stream
-    from ldp_kmeans.transforms.streaming.closing import Pace
+    from ldp_kmeans.server.pace import Pace
 
     pace = Pace(arguments.window, arguments.quota, arguments.deadline)
     one_round = directory.settings.protocol == "one-round"

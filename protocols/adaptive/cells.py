@@ -1,7 +1,6 @@
 """What the server believes about the users nearest to each of its working centres."""
 
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -23,8 +22,6 @@ Column = np.ndarray | float
 @dataclass(frozen=True, eq=False)
 class Cells:
     """One row for each cell. Lengths are in the unit ball."""
-
-    kind: ClassVar[str] = "adaptive-cells"
 
     centers: np.ndarray
     variances: np.ndarray  # expected squared distance to the true centre, through noise and drift

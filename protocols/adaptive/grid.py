@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -24,8 +23,6 @@ TAIL = 0.6  # standard deviation of the log of a stray's distance from the origi
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    kind: ClassVar[str] = "adaptive-grid"
-
     origin: np.ndarray
     axes: np.ndarray  # orthonormal rows
     cuts: np.ndarray

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,16 @@ from ldp_kmeans.protocols.adaptive import counting, discovery, priors, regroup, 
 from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
 from ldp_kmeans.protocols.adaptive.grid import Grid
 from ldp_kmeans.protocols.adaptive.queries import LEAST_RADIUS, Census, Offsets, Rings
-from ldp_kmeans.protocols.adaptive.schedule import SEARCH, SETTLE, SURVEY, Budget, Stage
+from ldp_kmeans.protocols.adaptive.schedule import SEARCH, SETTLE, SURVEY, Allotment, Schedule
 from ldp_kmeans.protocols.adaptive.totals import Usable
-from ldp_kmeans.protocols.protocol import Ask, Clusters, Protocol, State, Step, spans
+from ldp_kmeans.protocols.protocol import (
+    Clusters,
+    PlannedQuestion,
+    PlannedRound,
+    Protocol,
+    State,
+    spans,
+)
 from ldp_kmeans.protocols.settings import Settings
 
 DEAD_CREDENCE = 0.1  # a cell is dropped below this,
@@ -32,8 +39,6 @@ _CENSUS_EDGES = counting.EDGES[counting.EDGES <= REACH]
 
 @dataclass(frozen=True, eq=False)
 class Belief(State):
-    kind: ClassVar[str] = "adaptive"
-
     cells: Cells
     usable: Usable = field(default_factory=Usable)
     grid: Grid | None = None  # of the coming round, if it is a census
@@ -45,15 +50,15 @@ class Adaptive(Protocol):
     def __init__(self, settings: Settings, settling_rounds: int = 0) -> None:
         """With `settling_rounds`, it only refines the cells given to `resume`."""
         super().__init__(settings)
-        self._budget = Budget(settings.users, settings.dimension, settings.k, settings.epsilon)
+        self._schedule = Schedule(settings.users, settings.dimension, settings.k, settings.epsilon)
         if settling_rounds:
-            self._stages = self._budget.settling(settling_rounds)
+            self._stages = self._schedule.settling(settling_rounds)
         else:
-            self._stages = self._budget.stages(warm=settings.start is not None)
+            self._stages = self._schedule.stages(warm=settings.start is not None)
 
-    def schedule(self) -> list[Step]:
+    def schedule(self) -> list[PlannedRound]:
         cohorts = spans([stage.part for stage in self._stages])
-        return [Step(stage.name, cohort) for stage, cohort in zip(self._stages, cohorts)]
+        return [PlannedRound(stage.name, cohort) for stage, cohort in zip(self._stages, cohorts)]
 
     def start(self, rng: np.random.Generator) -> Belief:
         settings = self.settings
@@ -64,25 +69,28 @@ class Adaptive(Protocol):
     def resume(self, cells: Cells, rng: np.random.Generator) -> Belief:
         return self._prepared(Belief(regroup.without_twins(cells)), 0, rng)
 
-    def ask(self, state: Belief, index: int, rng: np.random.Generator) -> list[Ask]:
+    def ask(self, state: Belief, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
         stage, cells, grid = self._stages[index], state.cells, state.grid
         if grid is None:
             rings = Rings(cells.centers, cells.radii, counting.EDGES)
         elif state.surveying:
             nobody = np.array([LEAST_RADIUS])  # is this near to the one centre, so all are strays
             everyone = Census(grid.origin[None], nobody, nobody, grid.origin, grid.axes, grid.cuts)
-            return [Ask("survey", everyone)]
+            return [PlannedQuestion("survey", everyone)]
         else:
             rings = Census(
                 cells.centers, cells.radii, _CENSUS_EDGES, grid.origin, grid.axes, grid.cuts
             )
         # Settling rounds are pooled, which averages out their noise but not their bias.
-        noise = self._budget.sum_noise(stage.summing * (2 if stage.name == SETTLE else 1))
+        noise = self._schedule.sum_noise(stage.summing * (2 if stage.name == SETTLE else 1))
         offsets = Offsets(cells.centers, tracking.clipping_radii(cells, noise, self._median(stage)))
         counters, summers, checkers = spans([stage.counting, stage.summing, stage.checking])
-        asks = [Ask("distances", rings, counters), Ask("offsets", offsets, summers)]
+        asks = [
+            PlannedQuestion("distances", rings, counters),
+            PlannedQuestion("offsets", offsets, summers),
+        ]
         if stage.checking:
-            asks.append(Ask("usable", Usable.query(self.settings.dimension), checkers))
+            asks.append(PlannedQuestion("usable", Usable.query(self.settings.dimension), checkers))
         return asks
 
     def update(
@@ -121,12 +129,12 @@ class Adaptive(Protocol):
             radii=np.sqrt(cells.squares + cells.outlier_squares),
         )
 
-    def _median(self, stage: Stage) -> bool:
+    def _median(self, stage: Allotment) -> bool:
         """The search summarizes by means under either objective."""
         return self.settings.objective == "median" and stage.name == SETTLE
 
     def _measured(
-        self, state: Belief, stage: Stage, queries: Sequence[Any], answers: Sequence[Any]
+        self, state: Belief, stage: Allotment, queries: Sequence[Any], answers: Sequence[Any]
     ) -> Cells:
         before, (rings, offsets), (counts, sums) = state.cells, queries, answers
         cells, profiles = counting.read_rings(before, counts, len(rings.edges))
@@ -154,18 +162,18 @@ class Adaptive(Protocol):
         narrower = lone and RESCALE * sure.radii[0] < state.surveyed_radius
         if stage.name == SURVEY or (narrower and searches > ROUNDS_TO_GROW and k > 2):
             cells = sure if narrower else cells
-            survey = Grid.over(cells, k, self._budget.share_noise(stage.part), True, rng)
+            survey = Grid.over(cells, k, self._schedule.share_noise(stage.part), True, rng)
             return Belief(cells, state.usable, survey, True, survey.radius)
 
         grid = state.grid
         if state.surveying:
             grid = None  # a box says little of its users' distance, so count every ring once
         elif grid is None or not 1 / RESCALE < radius / grid.radius < RESCALE:
-            noise = self._budget.share_noise(POOLED_ROUNDS * stage.counting)
+            noise = self._schedule.share_noise(POOLED_ROUNDS * stage.counting)
             grid = Grid.over(cells, k, noise, False, rng)
         # Boxes are measured before they are split, and the last search round only confirms.
         splitting = searches > 1 and not (state.surveying and len(cells) > 1)
-        least_share = self._budget.least_share(stage) if splitting else np.inf
+        least_share = self._schedule.least_share(stage) if splitting else np.inf
         regrouped = regroup.capped(regroup.explored(cells, k, least_share, rng), k)
         return Belief(_churned(cells, regrouped), state.usable, grid, False, state.surveyed_radius)
 
@@ -177,7 +185,7 @@ class Adaptive(Protocol):
             cells = replace(cells, variances=cells.variances + MEDIAN_VARIANCE * cells.squares)
         if left < ROUNDS_TO_GROW:
             return cells
-        return regroup.filled(cells, k, self._budget.least_share(stage), rng)
+        return regroup.filled(cells, k, self._schedule.least_share(stage), rng)
 
 
 def _supported(cells: Cells, credence: float, sigmas: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ldp_kmeans.protocols.adaptive import priors
 from ldp_kmeans.protocols.adaptive.protocol import Adaptive
-from ldp_kmeans.protocols.protocol import Ask, Clusters, Protocol, State, Step
+from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
 from ldp_kmeans.protocols.settings import Settings
 
 PART_PER_ROUND = 0.15  # of the users, for each settling round
@@ -31,9 +31,9 @@ class Refined(Protocol):
         self._second = Adaptive(among(1 - self._edge), settling_rounds=settings.refine)
         self._handover = len(self._first.schedule())
 
-    def schedule(self) -> list[Step]:
+    def schedule(self) -> list[PlannedRound]:
         return [
-            Step(name, (low + start * (high - low), low + stop * (high - low)))
+            PlannedRound(name, (low + start * (high - low), low + stop * (high - low)))
             for protocol, low, high in ((self._first, 0, self._edge), (self._second, self._edge, 1))
             for name, (start, stop) in protocol.schedule()
         ]
@@ -41,7 +41,7 @@ class Refined(Protocol):
     def start(self, rng: np.random.Generator) -> State:
         return self._first.start(rng)
 
-    def ask(self, state: Any, index: int, rng: np.random.Generator) -> list[Ask]:
+    def ask(self, state: Any, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
         if index < self._handover:
             return self._first.ask(state, index, rng)
         return self._second.ask(state, index - self._handover, rng)

@@ -24,7 +24,7 @@ MOST_CHECKING = 0.012  # of the users, since they say nothing of the clusters
 _MANY_BINS = 1 << 12
 
 
-class Stage(NamedTuple):
+class Allotment(NamedTuple):
     name: str
     counting: float  # the part of all users who answer a histogram
     summing: float  # and who report offsets
@@ -36,7 +36,7 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Budget:
+class Schedule:
     """The public numbers, and the noise that follows from them."""
 
     users: int
@@ -53,25 +53,25 @@ class Budget:
         variance = sum_variance(self.epsilon, self.k, self.dimension)
         return self.dimension * variance / (part * self.users)
 
-    def least_share(self, stage: Stage) -> float:
+    def least_share(self, stage: Allotment) -> float:
         """Below this share, a round tells a cell less than it knew."""
         return max(self.share_noise(stage.counting), math.sqrt(self.sum_noise(stage.summing)))
 
-    def stages(self, warm: bool = False) -> list[Stage]:
+    def stages(self, warm: bool = False) -> list[Allotment]:
         return self._checked(self._unchecked(warm))
 
-    def _checked(self, stages: list[Stage]) -> list[Stage]:
+    def _checked(self, stages: list[Allotment]) -> list[Allotment]:
         """Lets a few users of the first round show how many have no usable point."""
         variance = self.share_noise(1) ** 2 + 0.25 / self.users  # the randomizer's and sampling's
         part = min(variance / CHECK_NOISE**2, MOST_CHECKING)
         part = max(part, 1 / 1024)  # a cohort is made of whole slots
         first, *rest = (
-            Stage(name, counting * (1 - part), summing * (1 - part))
+            Allotment(name, counting * (1 - part), summing * (1 - part))
             for name, counting, summing, _ in stages
         )
         return [first._replace(checking=part), *rest]
 
-    def _unchecked(self, warm: bool) -> list[Stage]:
+    def _unchecked(self, warm: bool) -> list[Allotment]:
         # Users too few to place even one centre well gain nothing from being spread more thinly.
         affordable = 1 + int(1.5 * math.log2(1 + 1 / self.sum_noise(1)))
         settles = SETTLE_SIZES[-min(len(SETTLE_SIZES), (affordable + 1) // 2) :]
@@ -87,20 +87,20 @@ class Budget:
         survey = min(max(wanted_part, SURVEY_PARTS[0]), SURVEY_PARTS[1])
         return [
             *self._divided([LOCATE], [1], LOCATE_PART),
-            Stage(SURVEY, survey, 0),
+            Allotment(SURVEY, survey, 0),
             *self._divided(names, sizes, 1 - LOCATE_PART - survey),
         ]
 
-    def settling(self, rounds: int) -> list[Stage]:
+    def settling(self, rounds: int) -> list[Allotment]:
         sizes = ((1,) * rounds + SETTLE_SIZES)[-rounds:]
         return self._checked(self._divided([SETTLE] * rounds, list(sizes), 1))
 
-    def _divided(self, names: list[str], sizes: list[float], part: float) -> list[Stage]:
+    def _divided(self, names: list[str], sizes: list[float], part: float) -> list[Allotment]:
         dearer = math.sqrt(self.sum_noise(1)) / self.share_noise(1)
         stages = []
         for name, size in zip(names, sizes):
             counting = 1 / (1 + dearer / (SETTLING_WORTH if name == SETTLE else COUNTING_WORTH))
             counting = min(max(counting, COUNTING_PARTS[0]), COUNTING_PARTS[1])
             cohort = part * size / sum(sizes)
-            stages.append(Stage(name, cohort * counting, cohort * (1 - counting)))
+            stages.append(Allotment(name, cohort * counting, cohort * (1 - counting)))
         return stages

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -17,8 +16,6 @@ SHOCK_SIGMAS = 2  # a share further than this from its new reading was less sure
 
 @dataclass(frozen=True, eq=False)
 class Usable:
-    kind: ClassVar[str] = "adaptive-usable"
-
     part: float = 1.0
     variance: float = 0.01
 

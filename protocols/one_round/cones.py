@@ -14,7 +14,7 @@ from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.one_round.queries import ConeCount, ConeSum
 from ldp_kmeans.protocols.paper.ldp_avg import ldp_avg
 from ldp_kmeans.protocols.paper.summary import Summary, heavy, sampled_variances
-from ldp_kmeans.protocols.protocol import Ask, spans
+from ldp_kmeans.protocols.protocol import PlannedQuestion, spans
 from ldp_kmeans.protocols.settings import Settings
 
 # For each cluster. With fewer, clusters share a cone; with more, each is cut into noisy pieces.
@@ -31,7 +31,7 @@ CONES_PER_CLUSTER = 3  # their noise averages out later, so each is shrunk that 
 BLUR = 0.08  # of a cone's spread; fitted to the centres' real errors on the benchmark cases
 
 
-def ask_cones(settings: Settings, rng: np.random.Generator) -> list[Ask]:
+def ask_cones(settings: Settings, rng: np.random.Generator) -> list[PlannedQuestion]:
     """The sums and then the counts of each partition."""
     dimension, k = settings.dimension, settings.k
     variance = sum_variance(settings.epsilon, CONES * k, dimension)
@@ -45,8 +45,8 @@ def ask_cones(settings: Settings, rng: np.random.Generator) -> list[Ask]:
         normals = rng.standard_normal((cones, dimension), dtype=np.float32)
         directions = normals / np.sqrt(squared_lengths(normals))[:, None]
         sums, counts = spans([SUMS_PART, 1 - SUMS_PART], users)
-        asks.append(Ask(f"partition {number}: sums", ConeSum(directions), sums))
-        asks.append(Ask(f"partition {number}: counts", ConeCount(directions), counts))
+        asks.append(PlannedQuestion(f"partition {number}: sums", ConeSum(directions), sums))
+        asks.append(PlannedQuestion(f"partition {number}: counts", ConeCount(directions), counts))
     return asks
 
 

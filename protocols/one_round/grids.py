@@ -11,7 +11,7 @@ from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.mechanisms.histogram import Shares, count_variance
 from ldp_kmeans.protocols.one_round.queries import GridCell
 from ldp_kmeans.protocols.paper.summary import Summary, sampled_variances, stands_out
-from ldp_kmeans.protocols.protocol import Ask, spans
+from ldp_kmeans.protocols.protocol import PlannedQuestion, spans
 from ldp_kmeans.protocols.settings import Settings
 
 MAX_BITS = 18  # a tally of 2 MiB, decoded in a few hundredths of a second
@@ -28,7 +28,7 @@ BLUR = 0.35  # of a cell's spread; fitted to the centres' real errors on the ben
 _MAX_ODDS = 5.0  # in standard deviations; only keeps the exponential finite
 
 
-class Cells(NamedTuple):
+class HeavyCells(NamedTuple):
     """The heavy cells of one grid."""
 
     indices: np.ndarray  # (cells, axes)
@@ -41,10 +41,12 @@ def grids_suit(half_widths: np.ndarray) -> bool:
     return _cell_size(half_widths, MAX_BITS) <= MAX_FINEST_CELL
 
 
-def ask_grids(settings: Settings) -> list[Ask]:
+def ask_grids(settings: Settings) -> list[PlannedQuestion]:
     half_widths, depths = settings.domain.half_widths, _depths(settings)
     return [
-        Ask(f"{1 << bits} cells", GridCell(half_widths, _divisions(half_widths, bits)), part)
+        PlannedQuestion(
+            f"{1 << bits} cells", GridCell(half_widths, _divisions(half_widths, bits)), part
+        )
         for bits, part in zip(depths, spans([1] * len(depths)))
     ]
 
@@ -89,7 +91,7 @@ def read_grids(grids: Sequence[GridCell], answers: Sequence[Shares]) -> Summary:
     outer, first = heard[0]
     bins = np.flatnonzero(stands_out(first, FIRST_SIGMAS))
     indices = np.column_stack(np.unravel_index(bins, outer.divisions.tolist()))
-    cells = Cells(indices, first.shares[bins], sampled_variances(first)[bins])
+    cells = HeavyCells(indices, first.shares[bins], sampled_variances(first)[bins])
     pieces = []
     for grid, answer in heard[1:]:
         cells, rest = _descend(cells, grid.divisions // outer.divisions, grid, answer)
@@ -105,8 +107,8 @@ def read_grids(grids: Sequence[GridCell], answers: Sequence[Shares]) -> Summary:
 
 
 def _descend(
-    parents: Cells, split: np.ndarray, grid: GridCell, answer: Shares
-) -> tuple[Cells, Summary]:
+    parents: HeavyCells, split: np.ndarray, grid: GridCell, answer: Shares
+) -> tuple[HeavyCells, Summary]:
     """Divides each parent's share among its heavy children and a remainder in the light ones."""
     steps = np.indices(split.tolist()).reshape(len(split), -1).T
     indices = parents.indices[:, None] * split + steps
@@ -129,7 +131,7 @@ def _descend(
     pull = variances / left_variances[:, None]
     fitted = shares + pull * (left - rest * stays)[:, None]
     fitted_variances = variances * (1 - pull * np.where(stays, 1 - trust, 1)[:, None])
-    children = Cells(indices[heavy], fitted[heavy], fitted_variances[heavy])
+    children = HeavyCells(indices[heavy], fitted[heavy], fitted_variances[heavy])
 
     # A light child is likelier to hold the remainder the higher its count.
     odds = np.exp(np.clip(shares / answer.noise, -_MAX_ODDS, _MAX_ODDS)) * light

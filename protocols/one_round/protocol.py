@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -10,26 +10,26 @@ from ldp_kmeans.protocols.one_round.cones import ask_cones, read_cones
 from ldp_kmeans.protocols.one_round.grids import ask_grids, grids_suit, read_grids
 from ldp_kmeans.protocols.one_round.queries import GridCell
 from ldp_kmeans.protocols.paper.summary import Summary, clusters_of
-from ldp_kmeans.protocols.protocol import Ask, Clusters, Protocol, State, Step
+from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
 
 SUPPORT_SIGMAS = 3.5  # high, as cells are picked and weighed by the same reports
 
 
 @dataclass(frozen=True, eq=False)
 class OneRoundState(State):
-    kind: ClassVar[str] = "one-round"
-
     summary: Summary
 
 
 class OneRound(Protocol):
-    def schedule(self) -> list[Step]:
-        return [Step("partitions", (0.0, 1.0))]
+    def schedule(self) -> list[PlannedRound]:
+        return [PlannedRound("partitions", (0.0, 1.0))]
 
     def start(self, rng: np.random.Generator) -> OneRoundState:
         return OneRoundState(Summary.none(self.settings.dimension))
 
-    def ask(self, state: OneRoundState, index: int, rng: np.random.Generator) -> list[Ask]:
+    def ask(
+        self, state: OneRoundState, index: int, rng: np.random.Generator
+    ) -> list[PlannedQuestion]:
         if grids_suit(self.settings.domain.half_widths):
             return ask_grids(self.settings)
         return ask_cones(self.settings, rng)

@@ -8,7 +8,7 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.gaussian import MIN_DELTA, GaussianSums
 from ldp_kmeans.mechanisms.histogram import Histogram
 from ldp_kmeans.mechanisms.public import SLOTS
-from ldp_kmeans.protocols.protocol import Ask, Span, Step, spans
+from ldp_kmeans.protocols.protocol import PlannedQuestion, PlannedRound, Span, spans
 from ldp_kmeans.protocols.queries import CountQuery, SumQuery
 from ldp_kmeans.protocols.settings import Settings
 
@@ -50,18 +50,18 @@ class Accounting(ABC):
         """How `Assignment` reads a user's part of the partition from their slot."""
 
     @abstractmethod
-    def schedule(self) -> list[Step]: ...
+    def schedule(self) -> list[PlannedRound]: ...
 
     @abstractmethod
     def askers(self, listed: Sequence[int]) -> list[int]:
         """Which executions of CentersProcedure get users, given the lengths of their lists."""
 
     @abstractmethod
-    def share_out(self, index: int, executions: Sequence[Execution]) -> list[Ask]:
+    def share_out(self, index: int, executions: Sequence[Execution]) -> list[PlannedQuestion]:
         """The questions of one of CentersProcedure's rounds, in the order given."""
 
     @abstractmethod
-    def weigh(self, name: str, query: CountQuery) -> Ask:
+    def weigh(self, name: str, query: CountQuery) -> PlannedQuestion:
         """The question of step 3 or 5 of WeightedCenters."""
 
 
@@ -72,19 +72,21 @@ class Cohorts(Accounting):
     def stride(self) -> int:
         return 1  # a cohort is a range of slots, and each must hold every part
 
-    def schedule(self) -> list[Step]:
-        return [Step(name, cohort) for name, cohort in zip(ROUNDS, spans(COHORT_SIZES))]
+    def schedule(self) -> list[PlannedRound]:
+        return [PlannedRound(name, cohort) for name, cohort in zip(ROUNDS, spans(COHORT_SIZES))]
 
     def askers(self, listed: Sequence[int]) -> list[int]:
         return [number for number, length in enumerate(listed) if length] or [0]
 
-    def share_out(self, index: int, executions: Sequence[Execution]) -> list[Ask]:
+    def share_out(self, index: int, executions: Sequence[Execution]) -> list[PlannedQuestion]:
         named = [pair for execution in executions for pair in execution.queries]
         sizes = [SUMS_PART if isinstance(query, SumQuery) else 1 - SUMS_PART for _, query in named]
-        return [Ask(name, query, part) for (name, query), part in zip(named, spans(sizes))]
+        return [
+            PlannedQuestion(name, query, part) for (name, query), part in zip(named, spans(sizes))
+        ]
 
-    def weigh(self, name: str, query: CountQuery) -> Ask:
-        return Ask(name, query)
+    def weigh(self, name: str, query: CountQuery) -> PlannedQuestion:
+        return PlannedQuestion(name, query)
 
 
 class Composed(Accounting):
@@ -103,13 +105,13 @@ class Composed(Accounting):
     def stride(self) -> int:
         return SLOTS // self.repetitions
 
-    def schedule(self) -> list[Step]:
-        return [Step(name, (0.0, 1.0)) for name in ROUNDS]
+    def schedule(self) -> list[PlannedRound]:
+        return [PlannedRound(name, (0.0, 1.0)) for name in ROUNDS]
 
     def askers(self, listed: Sequence[int]) -> list[int]:
         return list(range(len(listed)))
 
-    def share_out(self, index: int, executions: Sequence[Execution]) -> list[Ask]:
+    def share_out(self, index: int, executions: Sequence[Execution]) -> list[PlannedQuestion]:
         epsilon = step_epsilon(self.settings.epsilon, self.radii)
         partition = spans([1] * self.repetitions)
         asks = []
@@ -122,11 +124,13 @@ class Composed(Accounting):
                 asks += [self._ask(*pair, part, epsilon) for pair, part in zip(named, parts)]
         return asks
 
-    def weigh(self, name: str, query: CountQuery) -> Ask:
+    def weigh(self, name: str, query: CountQuery) -> PlannedQuestion:
         return self._ask(name, query, (0.0, 1.0), self.settings.epsilon / 4)
 
-    def _ask(self, name: str, query: CountQuery | SumQuery, part: Span, epsilon: float) -> Ask:
+    def _ask(
+        self, name: str, query: CountQuery | SumQuery, part: Span, epsilon: float
+    ) -> PlannedQuestion:
         if isinstance(query, CountQuery):
-            return Ask(name, query, part, Histogram.best(epsilon, query.bins))
+            return PlannedQuestion(name, query, part, Histogram.best(epsilon, query.bins))
         delta = self.settings.delta / self.radii * (1 - 1e-12)  # so that the sum cannot round up
-        return Ask(name, query, part, GaussianSums(epsilon, delta, *query.shape))
+        return PlannedQuestion(name, query, part, GaussianSums(epsilon, delta, *query.shape))

@@ -7,7 +7,7 @@ with `queries` to put to the users and `close` to make the next one from their a
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.mechanisms.lsh import EuclideanLsh
 from ldp_kmeans.mechanisms.rotation import random_rotation
 from ldp_kmeans.protocols.paper.accounting import Named
+from ldp_kmeans.protocols.paper.design import Design
 from ldp_kmeans.protocols.paper.ldp_avg import ldp_avg
-from ldp_kmeans.protocols.paper.plan import Plan
 from ldp_kmeans.protocols.paper.queries import (
     AxisInterval,
     BoxCount,
@@ -44,8 +44,6 @@ CREATOR_SIGMAS = 2.5  # lower than HEAVY_SIGMAS, as far fewer values are tested
 
 @dataclass(frozen=True, eq=False)
 class Hashing:
-    kind: ClassVar[str] = "centers-procedure-hashing"
-
     radius: float
     listed: HashList  # still empty
 
@@ -60,18 +58,16 @@ class Hashing:
         return [("hash value", HashValue(self.listed.lsh))]
 
     def close(
-        self, answers: Sequence[Any], plan: Plan, domain: Domain, rng: np.random.Generator
+        self, answers: Sequence[Any], design: Design, domain: Domain, rng: np.random.Generator
     ) -> "Boxing":
         # Step 2. Heavy means clear of the noise, in place of the paper's t n^-b / 16.
-        listed = HashList(self.listed.lsh, heavy(answers[0], HEAVY_SIGMAS)[: plan.listed])
+        listed = HashList(self.listed.lsh, heavy(answers[0], HEAVY_SIGMAS)[: design.listed])
         # Step 3.
-        return Boxing(self.radius, listed, random_rotation(domain.dimension, plan.axes, rng))
+        return Boxing(self.radius, listed, random_rotation(domain.dimension, design.axes, rng))
 
 
 @dataclass(frozen=True, eq=False)
 class Boxing:
-    kind: ClassVar[str] = "centers-procedure-boxing"
-
     radius: float
     listed: HashList
     axes: np.ndarray
@@ -95,7 +91,7 @@ class Boxing:
         ]
 
     def close(
-        self, answers: Sequence[Any], plan: Plan, domain: Domain, rng: np.random.Generator
+        self, answers: Sequence[Any], design: Design, domain: Domain, rng: np.random.Generator
     ) -> "Averaging":
         bounded = np.zeros((len(self.listed), len(self.axes)), bool)
         middles = np.zeros(bounded.shape)
@@ -120,8 +116,6 @@ class Boxing:
 
 @dataclass(frozen=True, eq=False)
 class Averaging:
-    kind: ClassVar[str] = "centers-procedure-averaging"
-
     radius: float
     boxes: Boxes
     length: float
@@ -146,7 +140,7 @@ class Averaging:
         return [("sums", BoxOffset(self.boxes, self.scales)), ("counts", BoxCount(self.boxes))]
 
     def close(
-        self, answers: Sequence[Any], plan: Plan, domain: Domain, rng: np.random.Generator
+        self, answers: Sequence[Any], design: Design, domain: Domain, rng: np.random.Generator
     ) -> "Checking":
         centers, errors = self.boxes.centers, np.zeros(0)
         if len(self.listed):
@@ -173,8 +167,6 @@ class Averaging:
 
 @dataclass(frozen=True, eq=False)
 class Checking:
-    kind: ClassVar[str] = "centers-procedure-checking"
-
     radius: float
     candidates: Candidates
     errors: np.ndarray
@@ -187,7 +179,7 @@ class Checking:
         return [("creators", Creation(self.candidates))]
 
     def close(
-        self, answers: Sequence[Any], plan: Plan, domain: Domain, rng: np.random.Generator
+        self, answers: Sequence[Any], design: Design, domain: Domain, rng: np.random.Generator
     ) -> "Output":
         kept = np.zeros(0, np.intp)
         if len(self.listed):
@@ -202,8 +194,6 @@ class Checking:
 
 @dataclass(frozen=True, eq=False)
 class Output:
-    kind: ClassVar[str] = "centers-procedure-output"
-
     radius: float
     candidates: Candidates
     errors: np.ndarray  # each centre's root-mean-square distance from the average it estimates

@@ -12,26 +12,26 @@ import numpy as np
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.protocols.paper.accounting import Accounting, Execution
 from ldp_kmeans.protocols.paper.centers_procedure import CentersProcedure, Hashing
-from ldp_kmeans.protocols.paper.plan import Plan
-from ldp_kmeans.protocols.protocol import Ask
+from ldp_kmeans.protocols.paper.design import Design
+from ldp_kmeans.protocols.protocol import PlannedQuestion
 
 
 class GoodCenters:
-    def __init__(self, plan: Plan, accounting: Accounting, domain: Domain) -> None:
-        self.plan, self.accounting, self.domain = plan, accounting, domain
+    def __init__(self, design: Design, accounting: Accounting, domain: Domain) -> None:
+        self.design, self.accounting, self.domain = design, accounting, domain
 
     def begin(self, rng: np.random.Generator) -> tuple[Hashing, ...]:
         return tuple(
             Hashing.begin(radius, self.domain.dimension, rng)
-            for radius in self.plan.radii
-            for _ in range(self.plan.repetitions)
+            for radius in self.design.radii
+            for _ in range(self.design.repetitions)
         )
 
-    def ask(self, procedures: Sequence[CentersProcedure], index: int) -> list[Ask]:
+    def ask(self, procedures: Sequence[CentersProcedure], index: int) -> list[PlannedQuestion]:
         """Steps 1 and 2. Tickets are random, so ranges of slots are a random partition."""
         executions = []
         for number in self._askers(procedures):
-            procedure, repetition = procedures[number], number % self.plan.repetitions
+            procedure, repetition = procedures[number], number % self.design.repetitions
             label = f"radius {procedure.radius:g}, repetition {repetition + 1}"
             named = [(f"{label}: {name}", query) for name, query in procedure.queries()]
             executions.append(Execution(repetition, named))
@@ -48,7 +48,7 @@ class GoodCenters:
         each = len(answers) // len(askers)
         return tuple(
             procedure.close(
-                list(islice(remaining, each * (number in askers))), self.plan, self.domain, rng
+                list(islice(remaining, each * (number in askers))), self.design, self.domain, rng
             )
             for number, procedure in enumerate(procedures)
         )

@@ -18,8 +18,6 @@ from ldp_kmeans.protocols.queries import CountQuery, SumQuery
 class HashList:
     """A hash function h and the list L of its heavy values."""
 
-    kind: ClassVar[str] = "hash-list"
-
     lsh: EuclideanLsh
     values: np.ndarray
 
@@ -45,8 +43,6 @@ class HashList:
 @dataclass(frozen=True, eq=False)
 class Boxes:
     """The box B(u) of each listed hash value: the regions that LDP-AVG averages over."""
-
-    kind: ClassVar[str] = "boxes"
 
     listed: HashList
     axes: np.ndarray  # (axes, dimension), orthonormal
@@ -75,8 +71,6 @@ class Boxes:
 @dataclass(frozen=True, eq=False)
 class Candidates:
     """What one CentersProcedure outputs: h, L, and a centre for each value in L."""
-
-    kind: ClassVar[str] = "candidates"
 
     listed: HashList
     centers: np.ndarray  # (values, dimension)

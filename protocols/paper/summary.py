@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -20,8 +19,6 @@ _MAX_SOLVES = 3
 @dataclass(frozen=True, eq=False)
 class Summary:
     """Weighted points, each of which stands for some of the users."""
-
-    kind: ClassVar[str] = "summary"
 
     points: np.ndarray  # (points, dimension)
     shares: np.ndarray  # of all users

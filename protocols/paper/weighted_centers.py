@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.paper.accounting import WEIGHTS, Cohorts, Composed
+from ldp_kmeans.protocols.paper.design import design_for
 from ldp_kmeans.protocols.paper.good_centers import GoodCenters
-from ldp_kmeans.protocols.paper.plan import plan_for
 from ldp_kmeans.protocols.paper.queries import Assignment
 from ldp_kmeans.protocols.paper.summary import Summary, clusters_of, heavy, sampled_variances
-from ldp_kmeans.protocols.protocol import Ask, Clusters, Protocol, State, Step
+from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
 from ldp_kmeans.protocols.settings import Settings
 
 KEPT_SIGMAS = 2.5  # a kept weight is then right to within a small factor, as the proof needs
@@ -22,8 +22,6 @@ BLUR = 0.13  # of a candidate's radius; fitted to the centres' real errors on th
 
 @dataclass(frozen=True, eq=False)
 class WeightedCentersState(State):
-    kind: ClassVar[str] = "weighted-centers"
-
     procedures: tuple[Any, ...]  # each execution of CentersProcedure, and at last its `Output`
     kept: np.ndarray | None = None  # the set W, as indices into Y
     summary: Summary | None = None  # W with its weights
@@ -32,24 +30,26 @@ class WeightedCentersState(State):
 class WeightedCenters(Protocol):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.plan = plan_for(settings)
+        self.design = design_for(settings)
         accounting = Composed if settings.accounting == "composed" else Cohorts
-        self.accounting = accounting(settings, len(self.plan.radii), self.plan.repetitions)
-        self.good_centers = GoodCenters(self.plan, self.accounting, settings.domain)
+        self.accounting = accounting(settings, len(self.design.radii), self.design.repetitions)
+        self.good_centers = GoodCenters(self.design, self.accounting, settings.domain)
 
-    def schedule(self) -> list[Step]:
+    def schedule(self) -> list[PlannedRound]:
         return self.accounting.schedule()
 
     def start(self, rng: np.random.Generator) -> WeightedCentersState:
         return WeightedCentersState(self.good_centers.begin(rng))
 
-    def ask(self, state: WeightedCentersState, index: int, rng: np.random.Generator) -> list[Ask]:
+    def ask(
+        self, state: WeightedCentersState, index: int, rng: np.random.Generator
+    ) -> list[PlannedQuestion]:
         if index < WEIGHTS:
             # Step 1.
             return self.good_centers.ask(state.procedures, index)
         # Steps 2 and 3 while there is no W yet; then steps 4 and 5.
         outputs = tuple(output.candidates for output in state.procedures)
-        query = Assignment(outputs, self.plan.repetitions, self.accounting.stride, state.kept)
+        query = Assignment(outputs, self.design.repetitions, self.accounting.stride, state.kept)
         return [self.accounting.weigh("a(i, x)" if index == WEIGHTS else "b(i, x)", query)]
 
     def update(

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from ldp_kmeans.cli.main import main
-from ldp_kmeans.schemas.ledger import Loss
-from ldp_kmeans.schemas.model_file import load_model
-from ldp_kmeans.schemas.nights import Nights
-from ldp_kmeans.transforms.users import Roster
+from ldp_kmeans.schemas.night_files import Loss
+from ldp_kmeans.server.nights import Nights
+from ldp_kmeans.server.results import load_model
+from ldp_kmeans.tables.users import Roster
 from tests import bucket
 
 USERS = 12_000

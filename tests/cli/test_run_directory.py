@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ldp_kmeans import Device, load_model
-from ldp_kmeans.schemas import reports, storage
-from ldp_kmeans.schemas.run_directory import RunDirectory
+from ldp_kmeans import Device, load_model, storage
+from ldp_kmeans.schemas import reports
+from ldp_kmeans.server.run_directory import RunDirectory
 from tests import bucket, support
 from tests.runs import dead_letters, open_run, read_reports, respond
 from tests.support import run as command
@@ -160,6 +160,7 @@ def test_dying_at_any_write_loses_nothing(tmp_path, monkeypatch, protocol):
 
         with monkeypatch.context() as patch:
             patch.setattr(storage, "publish", dying)
+            patch.setattr(storage.files, "publish", dying)
             try:
                 command("advance", folder)
                 break
@@ -173,7 +174,7 @@ def test_dying_at_any_write_loses_nothing(tmp_path, monkeypatch, protocol):
 RIVAL = """
 import sys
 from ldp_kmeans.cli.main import main
-from ldp_kmeans.schemas import storage
+from ldp_kmeans import storage
 import ldp_kmeans.pipelines.advance
 own, list_files, write = sys.argv[2], storage.list_files, storage.write
 storage.list_files = lambda f: [e for e in list_files(f) if e.name == own or f[-7:] != "reports"]
@@ -185,7 +186,8 @@ def logged(path, content):
     if path.endswith("rounds/001.json"):
         write(sys.argv[1] + "/published-" + own, content)
     write(path, content)
-logged.waited, storage.write = False, logged
+logged.waited = False
+storage.write = storage.files.write = logged
 sys.exit(main(["advance", sys.argv[1]]))
 """
 

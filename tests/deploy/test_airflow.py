@@ -2,7 +2,7 @@ import json
 import os
 import subprocess
 
-from ldp_kmeans.schemas.nights import Nights
+from ldp_kmeans.server.nights import Nights
 
 
 def test_the_dag_runs_nights_and_fails_when_the_budget_is_spent(site, deploy, tools, tmp_path):

@@ -14,7 +14,7 @@ from croniter import croniter
 from ldp_kmeans.cli.commands import nightly
 from ldp_kmeans.cli.main import main
 from ldp_kmeans.pipelines.runner import parse_options, runner_name
-from ldp_kmeans.schemas.nights import Nights
+from ldp_kmeans.server.nights import Nights
 
 DOCKERFILES = ("Dockerfile", "flink/Dockerfile", "dataflow/Dockerfile")
 

@@ -8,14 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp_kmeans import Domain, InputError, load_model, save_model
+from ldp_kmeans import Domain, InputError, load_model, save_model, storage
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import each_progress, enroll, run_on_points
 from ldp_kmeans.protocols.model import model_of
-from ldp_kmeans.schemas import documents, reports, results, spreadsheet, storage
+from ldp_kmeans.schemas import reports, spreadsheet
 from ldp_kmeans.schemas.avro import schema
 from ldp_kmeans.schemas.model_file import model_bytes, model_record, parse_model
-from ldp_kmeans.schemas.run_directory import RunState
+from ldp_kmeans.schemas.results import OWN_COLUMNS
+from ldp_kmeans.schemas.run_files import STATE, RunState
+from ldp_kmeans.server import results
 from tests import support
 
 seeded = settings(derandomize=True, max_examples=50, deadline=None, database=None)
@@ -82,10 +84,8 @@ def test_models_survive_avro(columns, values, errors):
 def test_every_state_survives_json(protocol):
     running = protocol_for(support.settings(protocol=protocol))
     for progress in each_progress(running, enroll(POINTS, 0)):
-        stored = documents.dumps("state", RunState(progress))
-        assert (
-            documents.dumps("state", documents.loads("state", stored, RunState, "test")) == stored
-        )
+        stored = STATE.dumps(RunState(progress))
+        assert STATE.dumps(STATE.loads(stored, "test")) == stored
 
 
 def test_newer_and_damaged_files_are_refused_by_name(tmp_path):
@@ -98,9 +98,7 @@ def test_newer_and_damaged_files_are_refused_by_name(tmp_path):
     with pytest.raises(InputError, match="no model there"):
         load_model(tmp_path)
     with pytest.raises(InputError, match="newer"):
-        documents.loads(
-            "state", json.dumps({"format": "ldp-kmeans/state", "version": 2}), RunState, ""
-        )
+        STATE.loads(json.dumps({"format": "ldp-kmeans/state", "version": 2}), "")
 
 
 def test_a_model_is_saved_to_a_file_or_a_folder(tmp_path):
@@ -126,7 +124,7 @@ def test_a_failed_write_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
 
 def test_headers_stay_text_and_distinct():
     columns = ["=1+1", "'=1+1", "cluster_id", "cluster_id_input", "Cluster_Size", " @x", "a-b"]
-    assert spreadsheet.headers(columns, results.OWN_COLUMNS) == [
+    assert spreadsheet.headers(columns, OWN_COLUMNS) == [
         "'=1+1_input",
         "'=1+1",
         "cluster_id_input_input",

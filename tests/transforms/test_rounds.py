@@ -10,6 +10,7 @@ import pytest
 
 from ldp_kmeans import InputError, load_model, save_model
 from ldp_kmeans.mechanisms.block import Block
+from ldp_kmeans.pipelines import local
 from ldp_kmeans.pipelines.runner import job, parse_options
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import enroll, run_on_blocks
@@ -21,7 +22,6 @@ from ldp_kmeans.transforms import (
     RunRound,
     SplitCohorts,
     ToModel,
-    local,
 )
 from tests import support
 

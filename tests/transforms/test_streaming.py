@@ -7,12 +7,13 @@ import numpy as np
 from apache_beam.testing.test_stream import TestStream as Script
 from apache_beam.transforms.window import TimestampedValue
 
-from ldp_kmeans import load_model
+from ldp_kmeans import load_model, storage
 from ldp_kmeans.pipelines.runner import job, parse_options
-from ldp_kmeans.schemas import reports, storage
-from ldp_kmeans.transforms.intake import Delivery
-from ldp_kmeans.transforms.streaming.closing import CloseRounds, Pace
-from ldp_kmeans.transforms.streaming.feeds import FolderFeed
+from ldp_kmeans.schemas import reports
+from ldp_kmeans.server.feeds import FolderFeed
+from ldp_kmeans.server.intake import Delivery
+from ldp_kmeans.server.pace import Pace
+from ldp_kmeans.transforms.streaming.closing import CloseRounds
 from ldp_kmeans.transforms.streaming.harvest import HarvestWindows
 from tests import support
 from tests.runs import dead_letters, open_run, read_reports, respond

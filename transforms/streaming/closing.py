@@ -1,54 +1,30 @@
 """Closing rounds from a stream of harvests, at a quota or a deadline."""
 
-import math
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
 from apache_beam.transforms import trigger, userstate, window
 
-from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.mechanisms.oracle import Tally, add_tallies
 from ldp_kmeans.schemas.dead_letters import LATE, DeadLetters
-from ldp_kmeans.schemas.results import Renderers
-from ldp_kmeans.schemas.run_directory import RunDirectory
+from ldp_kmeans.server.closing import Gathered, close_round
+from ldp_kmeans.server.pace import Pace
+from ldp_kmeans.server.results import Renderers
+from ldp_kmeans.server.run_directory import RunDirectory
 from ldp_kmeans.transforms.streaming.harvest import FollowsRun, Harvest
-
-_QUOTA_SIGMAS = 4  # a cohort's size is random, and a full turnout must meet the quota
 
 Compact = Callable[[Iterable[str]], frozenset[str]]
 
 
-@dataclass(frozen=True)
-class Pace:
-    window: float  # seconds
-    quota: float  # the part of a round's expected reports that closes it
-    deadline: float  # seconds after which a round closes with what it has
-
-    def __post_init__(self) -> None:
-        if not (1 <= self.window < 1e9 and self.window == int(self.window)):
-            raise InputError("the window must be a whole number of seconds, at least 1")
-        if not (0 < self.quota < math.inf and self.deadline > 0):
-            raise InputError("the quota and the deadline must be above 0")
-
-    def enough(self, expected: int) -> int:
-        return max(
-            1, math.ceil(self.quota * min(expected, expected - _QUOTA_SIGMAS * expected**0.5))
-        )
-
-
 @dataclass(frozen=True, eq=False)
-class _Gathered:
+class _OpenRound:
     """What has come for the open round so far."""
 
     index: int
     opened: float
-    tallies: Mapping[int, Tally] = field(default_factory=dict)
-    marks: frozenset[str] = frozenset()
-    uncounted: Counter[str] = field(default_factory=Counter)
+    gathered: Gathered = field(default_factory=Gathered)
 
 
 class CloseRounds(beam.PTransform):
@@ -106,26 +82,22 @@ class _Close(FollowsRun):
         dead = DeadLetters(f"the window that ended at {harvest.end:.0f}")
         for missed in answers.values():
             dead.add_reports(np.concatenate(missed.reports), LATE, "its round or window has closed")
-        dead.write(run.dead_letter_folder)
+        run.keep_dead_letters(dead)
         if index is None:
             return
 
         before = saved.read()
         if before is None or before.index != index:
-            before = _Gathered(index, harvest.end if harvest.late else harvest.start)
-        gathered = _Gathered(
-            index,
-            before.opened,
-            add_tallies([*before.tallies.items(), *(current.tallies.items() if current else ())]),
-            self._compact(before.marks | harvest.marks),
-            before.uncounted + harvest.uncounted + dead.counts,
+            before = _OpenRound(index, harvest.end if harvest.late else harvest.start)
+        tallies = current.tallies if current else {}
+        gathered = before.gathered + Gathered(
+            tallies, harvest.marks, harvest.uncounted + dead.counts
         )
-        reports = sum(tally.reports for tally in gathered.tallies.values())
-        overdue = harvest.end - gathered.opened >= self._pace.deadline
-        if not overdue and reports < self._pace.enough(run.expected_reports[index]):
-            saved.write(gathered)
+        gathered = replace(gathered, marks=self._compact(gathered.marks))
+        overdue = harvest.end - before.opened >= self._pace.deadline
+        if not overdue and gathered.reports < self._pace.enough(run.expected_reports[index]):
+            saved.write(replace(before, gathered=gathered))
             return
-        following = run.close_round(state, gathered.tallies, gathered.marks, gathered.uncounted)
-        run.publish(following, self._renderers)
+        close_round(run, state, gathered, self._renderers)
         saved.clear()
         yield index

@@ -12,8 +12,9 @@ from apache_beam.utils.windowed_value import PaneInfoTiming
 
 from ldp_kmeans.mechanisms.oracle import Tally, add_tallies
 from ldp_kmeans.protocols.rounds import Round
-from ldp_kmeans.schemas.run_directory import DUPLICATE, RunDirectory, RunState
-from ldp_kmeans.transforms import intake
+from ldp_kmeans.schemas.run_files import RunState
+from ldp_kmeans.server import intake
+from ldp_kmeans.server.run_directory import DUPLICATE, RunDirectory
 
 # The feeds stamp arrival time, so nothing is late by much. Beam drops what is later than this.
 ALLOWED_LATENESS = 3600
@@ -80,7 +81,7 @@ class _Sift(FollowsRun):
     def process(self, delivery: intake.Delivery) -> Iterator[tuple[int, Harvest]]:
         state, asking = self._refresh()
         reports, dead = intake.sift(delivery, self._run.run, asking, state.closed_rounds)
-        dead.write(self._run.dead_letter_folder)
+        self._run.keep_dead_letters(dead)
         yield 0, Harvest(marks=frozenset(filter(None, [delivery.mark])), uncounted=dead.counts)
         if asking:
             for shard, part in intake.by_shard(reports, self._run.shards):

@@ -20,8 +20,8 @@ from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from ldp_kmeans.transforms.intake import Delivery
-from ldp_kmeans.transforms.streaming.feeds import Feed
+from ldp_kmeans.server.feeds import Feed
+from ldp_kmeans.server.intake import Delivery
 
 _Event = beam_runner_api_pb2.TestStreamPayload.Event
 _NOTHING = Delivery("")

@@ -49,7 +49,7 @@ def test_under_cohorts_each_slot_is_asked_exactly_once(monkeypatch, dimension, e
 @CASES
 def test_composed_budgets_add_up_for_every_slot(monkeypatch, dimension, epsilon):
     spent, protocol, history = spending(monkeypatch, dimension, epsilon=epsilon, **COMPOSED)
-    assert (spent["reports"] == 5 * len(protocol.plan.radii) + 2).all()
+    assert (spent["reports"] == 5 * len(protocol.design.radii) + 2).all()
     assert np.allclose(spent["epsilon"], 0.75 * epsilon)
     assert 0.999 * COMPOSED["delta"] < spent["delta"].min()
     assert spent["delta"].max() <= COMPOSED["delta"]

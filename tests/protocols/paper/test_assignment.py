@@ -12,7 +12,7 @@ from ldp_kmeans.protocols.paper.accounting import WEIGHTS
 from ldp_kmeans.protocols.paper.centers_procedure import Output
 from ldp_kmeans.protocols.paper.queries import Assignment, AxisInterval, Boxes, BoxOffset
 from ldp_kmeans.protocols.paper.weighted_centers import WeightedCentersState
-from ldp_kmeans.protocols.protocol import Step
+from ldp_kmeans.protocols.protocol import PlannedRound
 from tests.protocols.paper.making import TRIANGLE, around, candidates, settings
 
 # Y is 0: (0, 0) and 1: (0.6, 0) for a small radius, then 2: (0.08, 0) and 3: (0.9, 0).
@@ -85,10 +85,10 @@ class FirstAttempt(WeightedCenters):
 
     def __init__(self, settings):
         super().__init__(settings)
-        self.plan = self.plan._replace(repetitions=1)
+        self.design = self.design._replace(repetitions=1)
 
     def schedule(self):
-        return [Step("weights", (0, 0.5)), Step("final weights", (0.5, 1))]
+        return [PlannedRound("weights", (0, 0.5)), PlannedRound("final weights", (0.5, 1))]
 
     def start(self, rng):
         radii = 0.02 * 1.1 ** np.arange(len(RING))

@@ -5,18 +5,18 @@ import pytest
 
 from benchmarks.cases import unit_ball
 from ldp_kmeans.protocols.paper.centers_procedure import Boxing, Checking, Hashing
-from ldp_kmeans.protocols.paper.plan import Plan
+from ldp_kmeans.protocols.paper.design import Design
 from ldp_kmeans.protocols.paper.queries import HashList
 from tests.protocols.paper.making import HALVES, TRIANGLE, answer, around, candidates
 
 RADIUS = 0.125
-PLAN = Plan((RADIUS,), 1, 2, 64)
+DESIGN = Design((RADIUS,), 1, 2, 64)
 POINTS = around(TRIANGLE, 30_000)
 
 
-def close(stage, points=POINTS, plan=PLAN):
+def close(stage, points=POINTS, design=DESIGN):
     answers = [answer(query, points, seed=n) for n, (_, query) in enumerate(stage.queries())]
-    return stage.close(answers, plan, unit_ball(2), np.random.default_rng(0))
+    return stage.close(answers, design, unit_ball(2), np.random.default_rng(0))
 
 
 def after(rounds):
@@ -34,7 +34,7 @@ def test_step_2_lists_the_heavy_values_and_few_others():
 
 
 def test_step_2_keeps_the_heaviest_when_the_list_is_too_long():
-    listed = close(after(0), plan=PLAN._replace(listed=1)).listed
+    listed = close(after(0), design=DESIGN._replace(listed=1)).listed
     assert listed.values.tolist() == after(1).listed.values[:1].tolist()
 
 

@@ -15,8 +15,8 @@ def test_every_radius_yields_a_centre_near_every_cluster():
     points = around(TRIANGLE, 200_000)
     protocol = WeightedCenters(settings(len(points)))
     outputs = run_on_points(protocol, points).state.procedures
-    assert len(outputs) == len(protocol.plan.radii) * protocol.plan.repetitions
-    for radius in protocol.plan.radii:
+    assert len(outputs) == len(protocol.design.radii) * protocol.design.repetitions
+    for radius in protocol.design.radii:
         centers = np.vstack([out.candidates.centers for out in outputs if out.radius == radius])
         distances = np.linalg.norm(TRIANGLE[:, None] - centers, axis=2).min(axis=1)
         assert distances.max() < 2 * radius

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.cases import cost, mixture
-from ldp_kmeans.protocols.paper.plan import plan_for
+from ldp_kmeans.protocols.paper.design import design_for
 from ldp_kmeans.protocols.solvers import solve
 from tests.protocols.paper.making import around, error_ratios, fit, settings
 
@@ -34,5 +34,5 @@ def test_errors_are_roughly_calibrated():
 
 
 def test_more_users_afford_smaller_radii():
-    smallest = [plan_for(settings(10**power)).radii[0] for power in (3, 5, 7, 9)]
+    smallest = [design_for(settings(10**power)).radii[0] for power in (3, 5, 7, 9)]
     assert smallest == sorted(set(smallest), reverse=True)

@@ -1,0 +1,31 @@
+"""How what a run found is stored in JSON documents."""
+
+from ldp_kmeans.protocols.model import Guarantee, Model
+from ldp_kmeans.protocols.progress import QuestionRecord, RoundRecord
+from ldp_kmeans.protocols.protocol import Clusters
+from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Many, Record
+from ldp_kmeans.schemas.settings import DOMAIN
+
+_QUESTION = Record(QuestionRecord, name=TEXT, oracle=TEXT, users=INT, epsilon=FLOAT, noise=FLOAT)
+HISTORY = Many(Record(RoundRecord, name=TEXT, users=INT, new_users=INT, questions=Many(_QUESTION)))
+CLUSTERS = Record(
+    Clusters, centers=ARRAY, shares=ARRAY, share_errors=ARRAY, errors=ARRAY, radii=ARRAY
+)
+GUARANTEE = Record(Guarantee, epsilon=FLOAT, delta=FLOAT, accounting=TEXT, private=BOOL, unit=TEXT)
+MODEL = Record(
+    Model,
+    domain=DOMAIN,
+    objective=TEXT,
+    protocol=TEXT,
+    guarantee=GUARANTEE,
+    users=INT,
+    cluster_ids=ARRAY,
+    centers=ARRAY,
+    sizes=ARRAY,
+    size_errors=ARRAY,
+    errors=ARRAY,
+    confidence_radii=ARRAY,
+    radii=ARRAY,
+    rounds=HISTORY,
+    warnings=Many(TEXT),
+)

@@ -1,0 +1,1 @@
+"""The server: runs, report intake, closing rounds, nights, the ledger and cluster ids."""

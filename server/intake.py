@@ -1,0 +1,120 @@
+"""Taking reports in: reading them, sifting out those that must not count, and tallying the rest.
+
+`advance` and `stream` both go through these steps, which need no Beam.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ldp_kmeans import storage
+from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.mechanisms.oracle import SymbolOracle, Tally
+from ldp_kmeans.protocols.rounds import Round
+from ldp_kmeans.schemas import dead_letters as letters
+from ldp_kmeans.schemas import reports as report_format
+from ldp_kmeans.schemas.dead_letters import DeadLetters
+from ldp_kmeans.tables.user_keys import first_of_each
+
+_REPORTS_PER_PART = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """Reports that arrived together: a file, or a stretch of a topic."""
+
+    source: str
+    reports: np.ndarray = field(default_factory=lambda: np.empty(0, report_format.REPORT))
+    malformed: tuple[bytes, ...] = ()
+    problem: str = ""  # why a file could not be read
+    mark: str = ""  # of a file
+
+    @classmethod
+    def of_file(cls, folder: str, file: storage.Entry, mark: str) -> "Delivery":
+        try:
+            with storage.open_file(storage.join(folder, file.name)) as stream:
+                return cls(file.name, report_format.read_file(stream), mark=mark)
+        except InputError as error:
+            return cls(file.name, problem=str(error), mark=mark)
+        except FileNotFoundError:
+            return cls(file.name)  # renamed since the listing: it comes again under its new name
+
+    @classmethod
+    def of_messages(cls, source: str, messages: list[bytes], mark: str) -> "Delivery":
+        reports, malformed = report_format.decode_each(messages)
+        return cls(
+            source, reports, tuple(sent[: letters.KEPT_BYTES] for sent in malformed), mark=mark
+        )
+
+    def split(self) -> Iterator["Delivery"]:
+        """The same reports in parts of at most a few megabytes."""
+        yield replace(self, reports=self.reports[:_REPORTS_PER_PART], malformed=())
+        for start in range(_REPORTS_PER_PART, len(self.reports), _REPORTS_PER_PART):
+            yield Delivery(self.source, self.reports[start : start + _REPORTS_PER_PART])
+        step = _REPORTS_PER_PART * report_format.MAX_REPORT_BYTES // letters.KEPT_BYTES
+        for start in range(0, len(self.malformed), step):
+            yield Delivery(self.source, malformed=self.malformed[start : start + step])
+
+
+def sift(
+    delivery: Delivery, run: str, open_round: Round | None, closed_rounds: int
+) -> tuple[np.ndarray, DeadLetters]:
+    """The reports that answer the open round, and a dead letter for each of the others."""
+    dead, reports = DeadLetters(delivery.source), delivery.reports
+    if delivery.problem:
+        dead.add_file(delivery.problem)
+    dead.add_messages(list(delivery.malformed), letters.MALFORMED, "not a report")
+
+    def reject(wrong: np.ndarray, reason: str, detail: str) -> None:
+        nonlocal reports
+        if wrong.any():
+            dead.add_reports(reports[wrong], reason, detail)
+            reports = reports[~wrong]
+
+    reject(reports["version"] != report_format.VERSION, letters.MALFORMED, "unknown version")
+    reject(reports["run"] != int(run, 16), letters.OTHER_RUN, "made for another run")
+    stale = reports["round"] != (open_round.index if open_round else -1)
+    closed = (reports["round"] >= 0) & (reports["round"] < closed_rounds)
+    reject(stale & closed, letters.LATE, "its round has closed")
+    if open_round is None:
+        reject(np.ones(len(reports), bool), letters.OTHER_ROUND, "its round was never published")
+        return reports, dead
+    reject(
+        reports["round"] != open_round.index, letters.OTHER_ROUND, "its round was never published"
+    )
+    allowed = _symbols_allowed(reports, open_round)
+    beyond = (reports["symbol"] < 0) | (reports["symbol"] >= allowed)
+    reject(allowed == 0, letters.MALFORMED, "its ticket was not asked")
+    reject(beyond[allowed > 0], letters.MALFORMED, "its symbol is out of range")
+    return reports, dead
+
+
+def by_shard(reports: np.ndarray, shards: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Copies of a report land in one shard. Low bits are used, as a round fixes the high ones."""
+    shard = (reports["ticket"] % np.uint64(shards)).astype(np.uint16)
+    ordered = reports[np.argsort(shard, kind="stable")]
+    for number, part in enumerate(np.split(ordered, np.bincount(shard).cumsum()[:-1])):
+        if len(part):
+            yield number, part
+
+
+def distinct(reports: np.ndarray) -> np.ndarray:
+    """One report for each ticket, whichever order they came in."""
+    ordered = reports[np.lexsort((reports["symbol"], reports["ticket"]))]
+    return ordered[first_of_each(ordered["ticket"])]
+
+
+def tally(reports: np.ndarray, open_round: Round) -> Iterator[tuple[int, Tally]]:
+    for number, question in enumerate(open_round.questions):
+        asked = reports[question.asks(reports["ticket"])]
+        if len(asked):
+            yield number, question.tally(asked["symbol"].copy(), asked["ticket"].copy())
+
+
+def _symbols_allowed(reports: np.ndarray, open_round: Round) -> np.ndarray:
+    allowed = np.zeros(len(reports), np.int32)
+    for question in open_round.questions:
+        if isinstance(question.oracle, SymbolOracle):
+            allowed[question.asks(reports["ticket"])] = question.oracle.randomizer.symbols
+    return allowed

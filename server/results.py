@@ -1,0 +1,63 @@
+"""Writing and reading a result folder: centers.csv, model.avro and report.json."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from ldp_kmeans import storage
+from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.settings import Settings
+from ldp_kmeans.schemas.model_file import MODEL_FILE, model_bytes, parse_model
+from ldp_kmeans.schemas.results import CENTERS_FILE, REPORT_FILE, centers_csv, report_json
+
+Renderers = Mapping[str, Callable[[Model], bytes]]  # more files for the folder, by name
+
+
+def write_results(
+    folder: str,
+    model: Model,
+    settings: Settings,
+    renderers: Renderers | None = None,
+) -> None:
+    """Each file appears whole. report.json comes last: where it is, the others belong with it."""
+    files = {
+        CENTERS_FILE: centers_csv(model),
+        MODEL_FILE: model_bytes(model),
+        **{name: render(model) for name, render in (renderers or {}).items()},
+        REPORT_FILE: report_json(model, settings),
+    }
+    staged: dict[str, str] = {}
+    try:
+        for name, content in files.items():
+            path = storage.join(folder, name)
+            staged[path] = storage.stage(path, content)
+        storage.delete(storage.join(folder, REPORT_FILE))
+        for path in list(staged):
+            storage.publish(staged[path], path)
+            del staged[path]
+    finally:
+        for leftover in staged.values():
+            storage.delete(leftover)
+
+
+def is_finished(folder: str) -> bool:
+    return storage.exists(storage.join(folder, REPORT_FILE))
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    """Writes `path` if it ends in .avro, and otherwise model.avro in that folder."""
+    path = storage.absolute(path)
+    storage.write(
+        path if path.endswith(".avro") else storage.join(path, MODEL_FILE), model_bytes(model)
+    )
+
+
+def load_model(path: str | Path) -> Model:
+    """Reads a model file, or the model.avro of a result folder."""
+    path = os.fspath(path)
+    is_file = path.endswith(".avro") if storage.is_remote(path) else os.path.isfile(path)
+    file = path if is_file else storage.join(path, MODEL_FILE)
+    if not storage.exists(file):
+        raise InputError(f"{path}: no model there; give a result folder or its {MODEL_FILE}")
+    return parse_model(storage.read(file), file)

@@ -1,0 +1,109 @@
+"""Moves columns between Arrow, NumPy and Python through their buffers.
+
+`pa.array`, `pa.scalar` and `to_numpy` import pandas when it is installed, which takes longer than
+reading most tables.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ldp_kmeans.tables.failures import BadCell
+from ldp_kmeans.tables.source import Field
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        return is_numeric(kind.value_type)
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return (
+        pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
+    )
+
+
+def numbers(array: pa.Array) -> np.ndarray:
+    """A numeric array's values, NaN where null. A view in its own type if there are no nulls."""
+    if array.null_count == len(array):
+        return np.full(len(array), np.nan)
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if pa.types.is_decimal(array.type):
+        # The direct cast can be one bit off the number that the same digits give in a CSV file.
+        array = array.cast(pa.string()).cast(pa.float64())
+    family = "f" if pa.types.is_floating(array.type) else str(array.type)[0]
+    width = array.type.byte_width
+    values = np.frombuffer(array.buffers()[1], f"{family}{width}", len(array), array.offset * width)
+    if array.null_count:
+        values = values.astype(np.float64)
+        values[~_bits(array, 0)] = np.nan
+    return values
+
+
+def vectors(array: pa.Array, field: Field) -> np.ndarray:
+    """A list array as a matrix. A null or empty list is a row of NaN."""
+    present = check_lengths(np.nan_to_num(numbers(array.value_lengths())), field)
+    flat = numbers(array.flatten()).reshape(-1, field.length)
+    if present.all():
+        return flat
+    matrix = np.full((len(array), field.length), np.nan)
+    matrix[present] = flat
+    return matrix
+
+
+def check_lengths(lengths: np.ndarray, field: Field) -> np.ndarray:
+    """Which lists hold anything. Those must be as long as the file's first."""
+    wrong = np.flatnonzero((lengths != 0) & (lengths != field.length))
+    if wrong.size:
+        raise BadCell(wrong[0], str(field.key), f"the list does not have {field.length} numbers")
+    return lengths != 0
+
+
+def point_matrix(columns: dict[str | int, np.ndarray], fields: Sequence[Field]) -> np.ndarray:
+    """Gathers the fields from columns by key, where a list column is a matrix."""
+    first = columns[fields[0].key]
+    if len(columns) == 1 and first.ndim == 2:
+        elements = [field.element for field in fields]
+        whole = elements == list(range(first.shape[1]))
+        return (first if whole else first[:, np.array(elements)]).astype(np.float64)
+    matrix = np.empty((len(first), len(fields)), order="F")
+    for position, field in enumerate(fields):
+        column = columns[field.key]
+        matrix[:, position] = column if field.element is None else column[:, field.element]
+    return matrix
+
+
+def binary_array(cells: Sequence[bytes]) -> pa.Array:
+    offsets = np.zeros(len(cells) + 1, np.int32)
+    np.cumsum(np.fromiter(map(len, cells), np.int32, len(cells)), out=offsets[1:])
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(cells))]
+    return pa.Array.from_buffers(pa.binary(), len(cells), buffers)
+
+
+def text_as_binary(cells: Sequence[str]) -> pa.Array:
+    """Broken characters stay broken, for `decoded` to report."""
+    return binary_array([cell.encode(errors="surrogatepass") for cell in cells])
+
+
+def decoded(cells: pa.Array, column: str) -> pa.Array:
+    """A binary array as strings."""
+    try:
+        return cells.cast(pa.string())
+    except pa.ArrowInvalid:
+        # Arrow does not say where.
+        texts = (cell.decode(errors="replace").encode() == cell for cell in cells.to_pylist())
+        row = list(texts).index(False)
+        raise BadCell(row, column, "not in the expected encoding; give --encoding") from None
+
+
+def flags(array: pa.Array) -> np.ndarray:
+    """A boolean array that has no nulls."""
+    return _bits(array, 1) if len(array) else np.zeros(0, bool)
+
+
+def _bits(array: pa.Array, buffer: int) -> np.ndarray:
+    bits = np.unpackbits(np.frombuffer(array.buffers()[buffer], np.uint8), bitorder="little")
+    return bits[array.offset : array.offset + len(array)].view(bool)
