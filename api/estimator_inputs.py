@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
-from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.block import Block
-from ldp_kmeans.mechanisms.coins import derive_seed
 from ldp_kmeans.mechanisms.domain import SCALES, WHY_BOUNDS, Domain
 from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.mechanisms.tickets import TicketKey
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.settings import Start
 
@@ -131,7 +130,7 @@ def users_of(points: np.ndarray, user_ids: Any, seed: int | None) -> Block:
         raise InputError(f"user_ids[{cell.row}]: {cell.problem}") from None
     except TypeError:  # pandas.NA cannot even be compared
         raise InputError("user_ids: a user id is missing") from None
-    tickets = public.keys_for(derive_seed(seed, "tickets"), keys_of(ids))
+    tickets = TicketKey.new(seed).tickets(keys_of(ids))
     return UserSums.of(points, tickets).means()
 
 

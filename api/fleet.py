@@ -3,7 +3,7 @@
 import hmac
 import secrets
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ldp_kmeans import storage
 from ldp_kmeans.answering import accept, answer
 from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.coins import Coins, derive_seed
+from ldp_kmeans.mechanisms.tickets import TicketKey
 from ldp_kmeans.schemas.reports import encode_each, file_bytes, read_file
 from ldp_kmeans.server.kafka import KafkaTopic
 from ldp_kmeans.server.run_directory import RunDirectory
@@ -18,6 +19,17 @@ from ldp_kmeans.storage import write_once
 from ldp_kmeans.tables.users import Roster, RowCounts
 
 _REPORTS_PER_FILE = 250_000
+
+
+@dataclass(frozen=True)
+class _MixedTickets(TicketKey):
+    """The tickets of played devices, which must stay as they are until their run has ended."""
+
+    seed: int
+    by_user_id: bool
+
+    def tickets(self, identities: np.ndarray) -> np.ndarray:
+        return (public.keys_for if self.by_user_id else public.sequence)(self.seed, identities)
 
 
 def play_devices(
@@ -46,7 +58,9 @@ def play_devices(
 
     def draw() -> Iterator[np.ndarray]:
         coins = Coins(run.settings.seed)
-        for block in replace(roster, ticket_seed=seed).blocks(tell, published.round.slots):
+        for block in replace(roster, ticket_key=_MixedTickets(b"", seed, roster.by_user_id)).blocks(
+            tell, published.round.slots
+        ):
             present = public.bits(public.keys_for(seed, block.tickets), 0, 24) >= dropout * 2**24
             yield answer(published, block.points[present], block.tickets[present], coins)
 

@@ -10,28 +10,6 @@ def path(text: str) -> str:
     return text
 
 
-def add_input(parser: argparse.ArgumentParser, user_id_help: str | None = None) -> None:
-    parser.add_argument(
-        "input",
-        metavar="INPUT",
-        help="Parquet, Avro, CSV, JSON Lines or .npy: a file, glob or folder",
-    )
-    group = parser.add_argument_group("reading INPUT (all detected unless given)")
-    group.add_argument(
-        "--user-id",
-        metavar="COLUMN",
-        help=user_id_help
-        or "a user's rows become one point, their mean; without it each row is a user",
-    )
-    group.add_argument("--format", help="parquet, avro, csv, tsv, jsonl or npy")
-    group.add_argument("--encoding", help="of a text file, such as utf-8 or cp1252")
-    group.add_argument("--delimiter", help="a punctuation mark, 'tab' or 'space'")
-    group.add_argument("--decimal", help="the decimal mark: '.' or ','")
-    group.add_argument(
-        "--header", action=argparse.BooleanOptionalAction, help="whether a line names the columns"
-    )
-
-
 def add_request(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--k", type=int, required=True, help="the number of centres")
     parser.add_argument(
@@ -40,6 +18,12 @@ def add_request(parser: argparse._ActionsContainer) -> None:
         required=True,
         metavar="E",
         help="each user's privacy loss: 1 is strict, 4 is loose",
+    )
+
+
+def add_rounds(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--rounds", type=int, metavar="R", help="the most rounds that adaptive may take"
     )
 
 
@@ -83,6 +67,7 @@ def add_settings(parser: argparse.ArgumentParser, *, users_required: bool = Fals
         default="adaptive",
         help="adaptive (default) is the most accurate; weighted-centers is the paper's",
     )
+    add_rounds(group)
     group.add_argument(
         "--init",
         metavar="PATH",

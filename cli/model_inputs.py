@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from ldp_kmeans.cli import flags
+from ldp_kmeans.cli import table_flags
 from ldp_kmeans.mechanisms.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,11 +13,11 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser, user_id_help: str) -> None:
     parser.add_argument("model", metavar="MODEL_DIR", help="a result folder, or its model.avro")
-    flags.add_input(parser, user_id_help)
+    table_flags.add_input(parser, user_id_help)
 
 
 def model_and_table(arguments: argparse.Namespace) -> tuple["Model", "Table"]:
-    from ldp_kmeans.cli.inputs import table_of
+    from ldp_kmeans.cli.table_inputs import table_of
     from ldp_kmeans.server.results import load_model
 
     model = load_model(arguments.model)

@@ -1,7 +1,6 @@
 """What the operator sees while a job runs, and when it has ended."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from ldp_kmeans.cli import html, terminal
@@ -9,9 +8,7 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas.run_files import RunState
-from ldp_kmeans.server.results import Renderers, load_model
-from ldp_kmeans.server.run_directory import RunDirectory
+from ldp_kmeans.server.results import Renderers
 from ldp_kmeans.tables.users import Roster, RowCounts
 
 RENDERERS: Renderers = {"report.html": html.render}
@@ -79,23 +76,3 @@ def show_result(model: Model, folder: str) -> None:
     )
     for warning in model.warnings:
         terminal.warn(warning)
-
-
-def show_open_round(directory: RunDirectory, state: RunState) -> None:
-    index, expected = state.closed_rounds, directory.expected_reports
-    print(
-        f"Round {index + 1} of {len(expected)} is open for about {expected[index]:,} devices: "
-        f"{terminal.printable(directory.round_file(index))}",
-        flush=True,
-    )
-
-
-def show_standing(directory: RunDirectory, state: RunState) -> None:
-    if state.progress.round:
-        show_open_round(directory, state)
-    else:
-        show_result(load_model(directory.path), directory.path)
-
-
-def describe_uncounted(uncounted: Mapping[str, int]) -> str:
-    return ", ".join(f"{count:,} {reason}" for reason, count in uncounted.items())

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.block import Block
-from ldp_kmeans.mechanisms.coins import Coins, derive_seed
+from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.oracle import add_tallies
+from ldp_kmeans.mechanisms.tickets import TicketKey
 from ldp_kmeans.protocols.progress import Progress, advance, begin
 from ldp_kmeans.protocols.protocol import Protocol
 
@@ -25,7 +25,7 @@ def run_on_blocks(protocol: Protocol, blocks: Sequence[Block]) -> Progress:
 
 
 def enroll(points: np.ndarray, seed: int | None) -> list[Block]:
-    tickets = public.sequence(derive_seed(seed, "tickets"), np.arange(len(points)))
+    tickets = TicketKey.new(seed).tickets(np.arange(len(points)))
     parts = (slice(start, start + _BLOCK_USERS) for start in range(0, len(points), _BLOCK_USERS))
     return [Block.of(points[part], tickets[part]) for part in parts]
 

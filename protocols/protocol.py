@@ -39,6 +39,9 @@ class Clusters:
     share_errors: np.ndarray  # standard deviations
     errors: np.ndarray  # root of the expected squared distance from the cluster's true centre
     radii: np.ndarray  # root-mean-square distance of a cluster's users from it; NaN if unmeasured
+    far_share: float | None = None  # the part of all users who are far from every centre
+    far_share_error: float | None = None  # its standard deviation
+    missed: bool = False  # a cluster was probably missed
 
     @classmethod
     def none(cls, dimension: int) -> "Clusters":

@@ -22,6 +22,8 @@ OBJECTIVES = ("means", "median")
 ACCOUNTINGS = ("cohorts", "composed")
 MAX_REFINE = 20
 MAX_USERS = 10**12
+MAX_ROUNDS = 100
+EDITION = 2  # raised when a release plans rounds differently, so that open runs keep their plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,14 @@ class Start:
     shares: np.ndarray | None = None  # of all users, where known
     radii: np.ndarray | None = None  # each cluster's root-mean-square radius, where known
     private: bool = True  # False when they come from a seeded run
+
+
+@dataclass(frozen=True, eq=False)
+class PublicSample:
+    """Points that are no user's secret, and that may be published."""
+
+    points: np.ndarray  # (rows, dimension), in raw units
+    labels: tuple[str, ...] | None = None  # a text for each row
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +58,10 @@ class Settings:
     delta: float = 0.0
     refine: int = 0
     start: Start | None = None
+    rounds: int | None = None  # the most that the adaptive protocol may take
+    public: PublicSample | None = None
+    wide_questions: bool = True  # False keeps to the questions that devices of version 0.1 know
+    edition: int = EDITION
     seed: int | None = None  # makes private coins repeatable, and the result not private
     public_seed: int = field(default=-1)  # of all the server's choices; drawn here unless given
 
@@ -86,6 +100,10 @@ class Settings:
             raise InputError("composed accounting needs a delta between 0 and 1, such as 1e-9")
         if self.delta and not composed:
             raise InputError("delta applies to composed accounting only; cohorts are pure epsilon")
+        if self.rounds is not None:
+            _check_whole("rounds", self.rounds, 1, MAX_ROUNDS)
+            if self.protocol != "adaptive":
+                raise InputError("only the adaptive protocol's rounds can be capped")
         if self.start is not None:
             if self.protocol != "adaptive":
                 raise InputError("only the adaptive protocol can start from earlier centres")

@@ -11,8 +11,8 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.schemas.avro import schema
 from ldp_kmeans.schemas.documents import check_version
+from ldp_kmeans.schemas.domain import DOMAIN
 from ldp_kmeans.schemas.outcomes import GUARANTEE, HISTORY
-from ldp_kmeans.schemas.settings import DOMAIN
 
 MODEL_FILE = "model.avro"
 VERSION = 1

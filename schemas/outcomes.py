@@ -3,13 +3,21 @@
 from ldp_kmeans.protocols.model import Guarantee, Model
 from ldp_kmeans.protocols.progress import QuestionRecord, RoundRecord
 from ldp_kmeans.protocols.protocol import Clusters
-from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Many, Record
-from ldp_kmeans.schemas.settings import DOMAIN
+from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Record
+from ldp_kmeans.schemas.domain import DOMAIN
 
 _QUESTION = Record(QuestionRecord, name=TEXT, oracle=TEXT, users=INT, epsilon=FLOAT, noise=FLOAT)
 HISTORY = Many(Record(RoundRecord, name=TEXT, users=INT, new_users=INT, questions=Many(_QUESTION)))
 CLUSTERS = Record(
-    Clusters, centers=ARRAY, shares=ARRAY, share_errors=ARRAY, errors=ARRAY, radii=ARRAY
+    Clusters,
+    centers=ARRAY,
+    shares=ARRAY,
+    share_errors=ARRAY,
+    errors=ARRAY,
+    radii=ARRAY,
+    far_share=Field(FLOAT, default=None),
+    far_share_error=Field(FLOAT, default=None),
+    missed=Field(BOOL, default=False),
 )
 GUARANTEE = Record(Guarantee, epsilon=FLOAT, delta=FLOAT, accounting=TEXT, private=BOOL, unit=TEXT)
 MODEL = Record(

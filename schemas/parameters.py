@@ -12,8 +12,8 @@ from ldp_kmeans.mechanisms.oracle import SymbolOracle
 from ldp_kmeans.protocols.rounds import Round
 from ldp_kmeans.schemas.codec import TEXT, Record
 from ldp_kmeans.schemas.documents import Document
+from ldp_kmeans.schemas.domain import DOMAIN
 from ldp_kmeans.schemas.questions import ROUND
-from ldp_kmeans.schemas.settings import DOMAIN
 
 MAX_ROUNDS = 1000
 MAX_QUESTIONS = 4096  # weighted-centers asks one for each axis, radius and repetition

@@ -1,12 +1,9 @@
 """How a run's settings are stored."""
 
-from ldp_kmeans.mechanisms.domain import Domain
-from ldp_kmeans.protocols.settings import Settings, Start
-from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Many, Maybe, Record
+from ldp_kmeans.protocols.settings import PublicSample, Settings, Start
+from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Maybe, Record
+from ldp_kmeans.schemas.domain import DOMAIN
 
-DOMAIN = Record(
-    Domain, columns=Many(TEXT), low=Many(FLOAT), high=Many(FLOAT), scale=TEXT, radius=Maybe(FLOAT)
-)
 SETTINGS = Record(
     Settings,
     domain=DOMAIN,
@@ -23,4 +20,8 @@ SETTINGS = Record(
     ),
     seed=Maybe(INT),
     public_seed=INT,
+    rounds=Field(INT, default=None),
+    public=Field(Record(PublicSample, points=ARRAY, labels=Maybe(Many(TEXT))), default=None),
+    wide_questions=Field(BOOL, default=False),
+    edition=Field(INT, default=1),
 )

@@ -10,6 +10,7 @@ import numpy as np
 from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.block import Block, Slots
 from ldp_kmeans.mechanisms.domain import Domain
+from ldp_kmeans.mechanisms.tickets import TicketKey
 from ldp_kmeans.tables import Piece, Table
 from ldp_kmeans.tables.user_keys import count_distinct, first_of_each, keys_of
 
@@ -41,18 +42,20 @@ class Turn(NamedTuple):
 
 @dataclass(frozen=True)
 class Roster:
-    """A ticket follows from the user's id or row number and a secret seed, never from the point."""
+    """A ticket follows from the user's id or row number and a secret key, never from the point."""
 
     domain: Domain
     pieces: tuple[Piece, ...]
-    ticket_seed: int
+    ticket_key: TicketKey
     by_user_id: bool = False
     turn: Turn | None = None
     piece_rows: tuple[int, ...] | None = None
 
     @classmethod
-    def of(cls, table: Table, domain: Domain, ticket_seed: int, user_id: str | None) -> "Roster":
-        return cls(domain, table.pieces, ticket_seed, user_id is not None)
+    def of(
+        cls, table: Table, domain: Domain, ticket_key: TicketKey, user_id: str | None
+    ) -> "Roster":
+        return cls(domain, table.pieces, ticket_key, user_id is not None)
 
     def counted(self) -> tuple["Roster", int]:
         """With the number of users. Rows then have the same numbers however files cut them up."""
@@ -82,9 +85,9 @@ class Roster:
                 if self.turn:
                     asked = self.turn.includes(keys)
                     values, keys = values[asked], keys[asked]
-                tickets = public.keys_for(self.ticket_seed, keys)
+                tickets = self.ticket_key.tickets(keys)
             else:
-                tickets = public.sequence(self.ticket_seed, np.arange(start, start + len(values)))
+                tickets = self.ticket_key.tickets(np.arange(start, start + len(values)))
             points, unusable, clipped = self.domain.embed(values)
             tell(RowCounts(len(points), unusable, clipped))
             if len(points):

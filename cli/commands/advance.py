@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.cli import reporting
+    from ldp_kmeans.cli import reporting, run_standing
     from ldp_kmeans.server.run_directory import RunDirectory
 
     directory = RunDirectory.load(arguments.run)
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
         reports, expected = after.progress.history[index].users, directory.expected_reports[index]
         print(f"Round {index + 1} closed with {reports:,} reports.")
         if uncounted := Counter(dict(after.uncounted)) - Counter(dict(before.uncounted)):
-            print(f"Not counted: {reporting.describe_uncounted(uncounted)}.")
+            print(f"Not counted: {run_standing.describe_uncounted(uncounted)}.")
         if reports < expected / 2:
             terminal.warn(
                 f"about {expected:,} were expected, so this round is noisier than planned"
@@ -44,4 +44,4 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.note(
             f"Round {index + 1} has no valid reports yet, so it stays open (see --force)."
         )
-    reporting.show_standing(directory, after)
+    run_standing.show_standing(directory, after)

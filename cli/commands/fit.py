@@ -5,7 +5,7 @@ import argparse
 from contextlib import nullcontext
 from functools import partial
 
-from ldp_kmeans.cli import flags, startup, terminal
+from ldp_kmeans.cli import flags, startup, table_flags, terminal
 from ldp_kmeans.mechanisms.errors import InputError
 
 EXAMPLES = """\
@@ -30,18 +30,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", required=True, metavar="DIR", type=flags.path, help="the result folder"
     )
     flags.add_settings(parser)
-    flags.add_input(parser)
+    table_flags.add_input(parser)
     flags.add_beam(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans import storage
-    from ldp_kmeans.cli import inputs, reporting
+    from ldp_kmeans.cli import inputs, reporting, table_inputs
     from ldp_kmeans.pipelines.read_ahead import ReadAhead
     from ldp_kmeans.server import results
     from ldp_kmeans.server.results import load_model
 
-    roster, users = inputs.with_users(inputs.roster_of(arguments), arguments.users)
+    roster, users = table_inputs.with_users(table_inputs.roster_of(arguments), arguments.users)
     settings = inputs.settings_of(arguments, roster.domain, users)
     folder = storage.absolute(arguments.output)
     if storage.join(folder, results.CENTERS_FILE) in {

@@ -8,7 +8,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ldp_kmeans.cli import config_file, flags, startup, terminal
+from ldp_kmeans.cli import config_file, flags, startup, table_flags, terminal
 from ldp_kmeans.mechanisms.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="ask each user on one night in N; needs --user-id",
     )
     flags.add_settings(parser)
-    flags.add_input(parser)
+    table_flags.add_input(parser)
     flags.add_beam(parser)
 
 
@@ -192,7 +192,7 @@ def _prepare(
 ) -> tuple["Roster", "Settings"]:
     """Turns the flags into those of tonight's `fit`, and opens the input as it does."""
     from ldp_kmeans import storage
-    from ldp_kmeans.cli import inputs
+    from ldp_kmeans.cli import inputs, table_inputs
     from ldp_kmeans.mechanisms.coins import derive_seed
     from ldp_kmeans.server.cluster_ids import comparable
     from ldp_kmeans.server.results import load_model
@@ -205,11 +205,11 @@ def _prepare(
     if arguments.seed is not None:  # or every night of an experiment would have the same noise
         tonight.seed = derive_seed(arguments.seed, charge.date) % 2**31
 
-    roster = inputs.roster_of(tonight)
+    roster = table_inputs.roster_of(tonight)
     if charge.groups > 1:
         roster = replace(roster, turn=Turn(_ROTATION_SALT, charge.groups, charge.group))
     stated = None if arguments.users is None else -(-arguments.users // charge.groups)
-    roster, users = inputs.with_users(roster, stated)
+    roster, users = table_inputs.with_users(roster, stated)
 
     if before := nights.before(charge.date, ledger):
         if not comparable(load_model(nights.folder(before)), roster.domain):

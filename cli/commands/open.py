@@ -21,14 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.cli import inputs, reporting
+    from ldp_kmeans.cli import inputs, run_standing, table_inputs
     from ldp_kmeans.server.run_directory import RunDirectory
 
-    settings = inputs.settings_of(arguments, inputs.domain_of(arguments), arguments.users)
+    settings = inputs.settings_of(arguments, table_inputs.domain_of(arguments), arguments.users)
     directory = RunDirectory.create(arguments.run, settings)
     inputs.warn_if_hopeless(settings)
     if settings.seed is not None:
         terminal.warn("NOT PRIVATE: `respond` will draw repeatable noise from the seed")
     state = directory.latest()
     directory.publish(state)
-    reporting.show_open_round(directory, state)
+    run_standing.show_open_round(directory, state)

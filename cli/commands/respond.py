@@ -3,7 +3,7 @@ reports as Avro files under RUN/reports/. A table answers a round once."""
 
 import argparse
 
-from ldp_kmeans.cli import flags, terminal
+from ldp_kmeans.cli import flags, table_flags, terminal
 from ldp_kmeans.mechanisms.errors import InputError
 
 EXAMPLES = """\
@@ -14,7 +14,7 @@ examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_run(parser)
-    flags.add_input(parser)
+    table_flags.add_input(parser)
     parser.add_argument(
         "--dropout", type=float, default=0.0, metavar="P", help="the part of devices that is silent"
     )
@@ -22,8 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.cli import inputs, reporting
+    from ldp_kmeans.cli import inputs, reporting, table_inputs
     from ldp_kmeans.fleet import play_devices
+    from ldp_kmeans.mechanisms.tickets import TicketKey
     from ldp_kmeans.server.run_directory import RunDirectory
     from ldp_kmeans.tables.users import Roster
 
@@ -36,11 +37,11 @@ def run(arguments: argparse.Namespace) -> None:
         print("The run has finished; there is no round to answer.")
         return
     directory.publish(state, reporting.RENDERERS)
-    table = inputs.table_of(arguments, domain.columns)
+    table = table_inputs.table_of(arguments, domain.columns)
     if table.columns != domain.columns:
         raise InputError(f"{arguments.input}: the run needs one number in each of its columns")
     roster, watcher = (
-        Roster.of(table, domain, 0, arguments.user_id),
+        Roster.of(table, domain, TicketKey.new(), arguments.user_id),
         reporting.Watcher(directory.settings),
     )
     reports = play_devices(

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans import storage
-    from ldp_kmeans.cli import reporting
+    from ldp_kmeans.cli import run_standing
     from ldp_kmeans.protocols.catalog import protocol_for
     from ldp_kmeans.server.run_directory import RunDirectory
 
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     ]
     print(terminal.table([["round", "asks", "expected", "reports"], *rows], left=2))
     if state.uncounted:
-        print(f"Not counted: {reporting.describe_uncounted(dict(state.uncounted))}.")
+        print(f"Not counted: {run_standing.describe_uncounted(dict(state.uncounted))}.")
     if finished:
         print(f"Finished: the results are in {terminal.printable(arguments.run)}")
     elif not published:

@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.cli import inputs, reporting
+    from ldp_kmeans.cli import inputs, reporting, run_standing
     from ldp_kmeans.server.feeds import FolderFeed
     from ldp_kmeans.server.run_directory import RunDirectory
 
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
         nonlocal shown
         state = directory.latest(shown)
         if state is not shown and directory.is_published(state):
-            reporting.show_standing(directory, shown := state)
+            run_standing.show_standing(directory, shown := state)
         for window in sorted(set(directory.windows()) - windows) if one_round else ():
             windows.add(window)
             print(f"A window's centres are in {terminal.printable(window)}", flush=True)
