@@ -45,7 +45,8 @@ class Clusters:
 
     @classmethod
     def none(cls, dimension: int) -> "Clusters":
-        return cls(np.zeros((0, dimension)), *(np.zeros(0) for _ in range(4)))
+        nothing = np.zeros(0)
+        return cls(np.zeros((0, dimension)), nothing, nothing, nothing, nothing)
 
 
 class State:
