@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.geometry import into_ball, nearest, squared_lengths
 
-TABLES = Path(os.environ.get("LDP_KMEANS_TABLES", "../shared/data"))
+TABLES = Path(os.environ.get("LDP_KMEANS_TABLES") or Path(__file__).parents[1] / "build" / "tables")
 SCORED_POINTS = 50_000
 
 
@@ -28,6 +28,10 @@ class Case(NamedTuple):
     epsilon: float
     required: float
     aim: float
+
+
+def has_table(name: str) -> bool:
+    return (TABLES / f"{name}.parquet").exists() and (TABLES / f"{name}.bounds.json").exists()
 
 
 def table(name: str) -> Data:

@@ -5,6 +5,7 @@ longer than most whole runs.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,33 @@ def descend(
         else:
             centers = _weiszfeld_step(points, members, centers, distances)
     return Solution(centers, labels, cost)
+
+
+def ward_merges(points: np.ndarray, weights: np.ndarray) -> Iterator[tuple[int, int, float]]:
+    """Ward's merges, cheapest first, down to one group: (kept, absorbed, added k-means cost).
+
+    A group goes by the index of the point that was kept. Weights must be positive.
+    """
+    if len(points) < 2:
+        return
+    weights, rows = weights.astype(float), np.arange(len(points))
+    points = points - points.mean(axis=0)
+    prices = squared_distances(points, points) / (1 / weights + 1 / weights[:, None])
+    np.fill_diagonal(prices, np.inf)
+    alive, partners = np.ones(len(points), bool), prices.argmin(axis=1)
+    for _ in rows[1:]:
+        a = int(prices[rows, partners].argmin())
+        b = int(partners[a])
+        yield a, b, float(prices[a, b])
+        # Lance and Williams' update. It never lowers a price, so other partners stay the best.
+        joint = (weights + weights[a]) * prices[a] + (weights + weights[b]) * prices[b]
+        joint = (joint - weights * prices[a, b]) / (weights + weights[a] + weights[b])
+        prices[a] = prices[:, a] = joint
+        prices[b] = prices[:, b] = np.inf
+        weights[a] += weights[b]
+        alive[b] = False
+        stale = ((partners == a) | (partners == b)) & alive
+        partners[stale] = prices[stale].argmin(axis=1)
 
 
 def _weiszfeld_step(

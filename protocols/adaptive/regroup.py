@@ -1,12 +1,13 @@
 """Choosing the next round's cells: merging those that teach nothing apart, splitting the costly."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ldp_kmeans.mechanisms.geometry import squared_distances, squared_lengths
 from ldp_kmeans.protocols.adaptive.cells import GUESS_DOUBT, MIN_RADIUS, REACH, Cells
-from ldp_kmeans.protocols.solvers import descend, solve
+from ldp_kmeans.protocols.solvers import descend, solve, ward_merges
 
 MAX_CELLS = 2048  # the server compares every pair
 SURE = 0.75  # cells of less confidence are left alone, so that a false one displaces no cluster
@@ -158,21 +159,8 @@ def _split(cells: Cells, promises: np.ndarray, count: int, rng: np.random.Genera
 
 def _ward(cells: Cells, count: int) -> tuple[np.ndarray, float]:
     """Labels for `count` groups by Ward's merging, and the cost of one merge more."""
-    weights, rows = cells.weights, np.arange(len(cells))
-    centers = cells.centers - cells.centers.mean(axis=0)
-    prices = squared_distances(centers, centers) / (1 / weights + 1 / weights[:, None])
-    np.fill_diagonal(prices, np.inf)
-    labels, partners = rows.copy(), prices.argmin(axis=1)
-    for _ in range(len(cells) - count):
-        a = prices[rows, partners].argmin()
-        b = partners[a]
-        # Lance and Williams' update. It never lowers a price, so other partners stay the best.
-        joint = (weights + weights[a]) * prices[a] + (weights + weights[b]) * prices[b]
-        joint = (joint - weights * prices[a, b]) / (weights + weights[a] + weights[b])
-        prices[a] = prices[:, a] = joint
-        prices[b] = prices[:, b] = np.inf
-        weights[a] += weights[b]
-        labels[labels == b] = a
-        stale = ((partners == a) | (partners == b)) & (labels == rows)
-        partners[stale] = prices[stale].argmin(axis=1)
-    return np.unique(labels, return_inverse=True)[1], float(prices.min())
+    labels, merges = np.arange(len(cells)), ward_merges(cells.centers, cells.weights)
+    for kept, absorbed, _ in islice(merges, len(cells) - count):
+        labels[labels == absorbed] = kept
+    *_, price = next(merges, (np.inf,))
+    return np.unique(labels, return_inverse=True)[1], price

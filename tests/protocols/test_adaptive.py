@@ -49,7 +49,8 @@ def excess(points, truth, clusters, power=2):
 
 def assert_sound(clusters, k):
     assert len(clusters.centers) <= k
-    assert all(np.isfinite(values).all() for values in vars(clusters).values())
+    figures = [values for values in vars(clusters).values() if values is not None]
+    assert all(np.isfinite(values).all() for values in figures)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
+from itertools import permutations
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from sklearn.cluster import KMeans
 
-from ldp_kmeans.protocols.solvers import solve
+from ldp_kmeans.protocols.solvers import solve, ward_merges
 
 
 def test_weighted_means_is_as_good_as_scikit_learn():
@@ -36,3 +38,22 @@ def test_twins_and_negative_weights_give_no_centres(objective):
     centers = solve(points, np.array([1.0, 1, 1, -2]), 4, objective, rng).centers
     assert sorted(centers[:, 0]) == [0, 1]
     assert len(solve(points, -np.ones(4), 2, objective, rng).centers) == 0
+
+
+def test_each_ward_merge_is_the_cheapest_and_states_what_it_adds():
+    rng = np.random.default_rng(0)
+    points, weights = rng.normal(size=(9, 3)), rng.random(9) + 0.1
+    groups = {index: [index] for index in range(9)}
+
+    def cost(rows):
+        mean = np.average(points[rows], axis=0, weights=weights[rows])
+        return weights[rows] @ ((points[rows] - mean) ** 2).sum(axis=1)
+
+    for kept, absorbed, price in ward_merges(points, weights):
+        added = {
+            (a, b): cost(groups[a] + groups[b]) - cost(groups[a]) - cost(groups[b])
+            for a, b in permutations(groups, 2)
+        }
+        assert price == pytest.approx(added[kept, absorbed]) == pytest.approx(min(added.values()))
+        groups[kept] += groups.pop(absorbed)
+    assert len(groups) == 1
