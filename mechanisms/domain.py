@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
@@ -14,9 +14,13 @@ from ldp_kmeans.mechanisms.geometry import into_ball, squared_lengths
 from ldp_kmeans.mechanisms.limits import MAX_DIMENSION
 
 SCALES = ("raw", "bounds")
+METRICS = ("euclidean", "cosine")
 WHY_BOUNDS = "they cannot be read from the data, since a minimum or maximum is one person's value"
 _LARGEST = 1e100  # squares and their sums stay finite
 _CHUNK_VALUES = 1 << 16
+# Unit vectors kept as float16, as bytes or to two decimals are this far past the radius at most.
+# They are shortened like any other, but not counted as clipped.
+_ROUNDING = 0.02
 
 
 class Embedded(NamedTuple):
@@ -29,7 +33,7 @@ class Embedded(NamedTuple):
 class Domain:
     """A box, or a ball about the origin, that the user states and that never comes from data.
 
-    Build one with `Domain.box` or `Domain.ball`.
+    Build one with `Domain.box`, `Domain.ball` or `Domain.sphere`.
     """
 
     columns: tuple[str, ...]
@@ -37,6 +41,7 @@ class Domain:
     high: tuple[float, ...]
     scale: str = "raw"  # "bounds" measures distances as if all columns had the same range
     radius: float | None = None
+    metric: str = "euclidean"  # "cosine" scales every row to length 1 before anything else
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.columns) <= MAX_DIMENSION:
@@ -47,6 +52,10 @@ class Domain:
             raise InputError(f"scale must be one of {', '.join(SCALES)}")
         if self.radius is not None and not 1 / _LARGEST < self.radius < _LARGEST:
             raise InputError("the radius must be a positive, finite number")
+        if self.metric not in METRICS:
+            raise InputError(f"metric must be one of {', '.join(METRICS)}")
+        if self.metric == "cosine" and (self.radius != 1 or self.scale != "raw"):
+            raise InputError("the cosine metric takes no bounds, radius or scale")
         for name, low, high in zip(self.columns, self.low, self.high):
             if not (-_LARGEST < low < high < _LARGEST and high - low > 1 / _LARGEST):
                 raise InputError(f"the bounds of column {name!r} must be finite, with low < high")
@@ -64,6 +73,14 @@ class Domain:
     def ball(cls, columns: Sequence[str], radius: float) -> "Domain":
         radius, size = float(radius), len(columns)
         return cls(tuple(columns), (-radius,) * size, (radius,) * size, radius=radius)
+
+    @classmethod
+    def sphere(cls, columns: Sequence[str]) -> "Domain":
+        """For the cosine metric: only a row's direction counts, so no bounds are needed.
+
+        A centre is the mean of its users' unit vectors, and so lies inside the sphere.
+        """
+        return replace(cls.ball(columns, 1), metric="cosine")
 
     @property
     def dimension(self) -> int:
@@ -101,7 +118,7 @@ class Domain:
         step = max(_CHUNK_VALUES // self.dimension, 512)
         for start in range(0, len(values), step):
             # Columns first: NumPy is slow along a short last axis.
-            raw = np.array(values[start : start + step].T, np.float64, order="C")
+            raw = np.array(self.normalized(values[start : start + step]).T, np.float64, order="C")
             missing = ~np.isfinite(raw).all(axis=0)
             if missing.any():
                 raw[:, missing] = self.origin[:, None]
@@ -114,8 +131,17 @@ class Domain:
             clipped += int(outside.sum())
         return Embedded(points, unusable, clipped)
 
+    def normalized(self, values: np.ndarray) -> np.ndarray:
+        """Raw rows as the metric sees them. Under cosine they have length 1, or are NaN if zero."""
+        if self.metric != "cosine":
+            return values
+        rows = np.asarray(values, np.float64)
+        with np.errstate(invalid="ignore"):
+            rows = rows / np.abs(rows).max(axis=-1, keepdims=True)  # so that no square overflows
+            return rows / np.sqrt(squared_lengths(rows))[..., None]
+
     def to_unit(self, values: np.ndarray) -> np.ndarray:
-        """Raw rows in the ball's coordinates, at full precision and without clipping."""
+        """Centres or `normalized` rows in the ball's coordinates, in full and without clipping."""
         return (values - self.origin) / self.units
 
     def to_raw(self, points: np.ndarray) -> np.ndarray:
@@ -133,7 +159,7 @@ class Domain:
             return inside, (inside != raw).any(axis=0)
         raw = np.clip(raw, -10 * _LARGEST, 10 * _LARGEST)
         stretch = np.sqrt(squared_lengths(raw.T)) / self.radius
-        return raw / np.maximum(stretch, 1), stretch > 1 + 1e-6
+        return raw / np.maximum(stretch, 1), stretch > 1 + _ROUNDING
 
 
 def _is_pair(pair: Any) -> bool:

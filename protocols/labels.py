@@ -12,10 +12,10 @@ _CHUNK_VALUES = 1 << 18  # rows x centres, or rows x columns: the temporaries st
 
 
 def usable_chunks(model: Model, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The positions and values of the rows that have no NaN or infinite cell, a few at a time."""
+    """The positions and normalized values of the rows that have a point, a few at a time."""
     step = max(_CHUNK_VALUES // max(model.centers.shape), 256)
     for start in range(0, len(values), step):
-        chunk = np.asarray(values[start : start + step], np.float64)
+        chunk = model.domain.normalized(np.asarray(values[start : start + step], np.float64))
         positions = np.arange(start, start + len(chunk))
         finite = np.isfinite(chunk)
         if not finite.all():

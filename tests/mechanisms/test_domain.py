@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -29,6 +31,32 @@ def test_outliers_are_clipped_and_gaps_are_marked(domain, clipped):
     assert (unusable, outside) == (2, 1)
     assert np.isnan(points[2:]).all()
     assert domain.to_raw(points[:2]) == pytest.approx(np.array([[1, 101], clipped]), rel=1e-5)
+
+
+def test_the_cosine_metric_keeps_only_a_rows_direction():
+    values = np.array([[3, 4], [3e-200, 4e-200], [3e300, 4e300], [0, 0], [np.inf, 1], [np.nan, 1]])
+    points, unusable, clipped = Domain.sphere("ab").embed(values)
+    assert points[:3] == pytest.approx(np.tile([0.6, 0.8], (3, 1)))
+    assert np.isnan(points[3:]).all()
+    assert (unusable, clipped) == (3, 0)
+
+
+@pytest.mark.parametrize("changes", [{"radius": 2}, {"scale": "bounds"}, {"metric": "taxicab"}])
+def test_the_cosine_metric_has_one_domain(changes):
+    with pytest.raises(InputError, match="metric"):
+        replace(Domain.sphere("ab"), **changes)
+
+
+@pytest.mark.parametrize("dimension", [3, 384])
+def test_rounded_unit_vectors_are_not_counted_as_clipped(dimension):
+    rows = np.random.default_rng(0).normal(size=(500, dimension))
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    domain = Domain.ball([f"x{axis}" for axis in range(dimension)], 1)
+    for rounded in (rows.astype("f2"), rows.round(3), rows.round(2), (127 * rows).round() / 127):
+        points, _, clipped = domain.embed(rounded)
+        assert clipped == 0
+        assert np.linalg.norm(points, axis=1).max() < 1 + 1e-6
+    assert domain.embed(1.05 * rows).clipped == 500
 
 
 def test_a_narrow_range_far_from_zero_keeps_its_precision():
