@@ -2,6 +2,8 @@
 
 import argparse
 
+from ldp_kmeans.mechanisms.errors import InputError
+
 
 def path(text: str) -> str:
     """An unset shell variable must not come to mean the working directory."""
@@ -10,15 +12,38 @@ def path(text: str) -> str:
     return text
 
 
-def add_request(parser: argparse._ActionsContainer) -> None:
+def add_request(parser: argparse._ActionsContainer, *, for_devices: bool = False) -> None:
     parser.add_argument("--k", type=int, required=True, help="the number of centres")
     parser.add_argument(
         "--epsilon",
         type=float,
-        required=True,
         metavar="E",
-        help="each user's privacy loss: 1 is strict, 4 is loose",
+        help="the local privacy loss of each user's report: 1 is strict, 4 is loose",
     )
+    central_flags = {
+        ("--central-epsilon", "E"): "the most that the results may reveal; picks the largest "
+        "local epsilon that keeps to it, up to --epsilon if that is given too",
+        ("--central-delta", "D"): "of the central guarantee (default: well below 1 / users)",
+    }
+    for (name, metavar), purpose in central_flags.items():
+        shown = argparse.SUPPRESS if for_devices else purpose
+        parser.add_argument(name, type=float, metavar=metavar, help=shown)
+    parser.set_defaults(for_devices=for_devices)
+
+
+def check_epsilons(arguments: argparse.Namespace) -> None:
+    """What argparse cannot say of the flags of `add_request`."""
+    if arguments.for_devices and (arguments.central_epsilon, arguments.central_delta) != (
+        None,
+        None,
+    ):
+        raise InputError(
+            "a run with real devices has no central guarantee, because the server sees who "
+            "answers each round; give --epsilon alone"
+        )
+    if arguments.epsilon is None and arguments.central_epsilon is None:
+        wanted = "--epsilon" if arguments.for_devices else "--epsilon or --central-epsilon"
+        raise InputError(f"the following arguments are required: {wanted}")
 
 
 def add_rounds(parser: argparse._ActionsContainer) -> None:
@@ -29,7 +54,7 @@ def add_rounds(parser: argparse._ActionsContainer) -> None:
 
 def add_settings(parser: argparse.ArgumentParser, *, users_required: bool = False) -> None:
     group = parser.add_argument_group("what to find")
-    add_request(group)
+    add_request(group, for_devices=users_required)
     group.add_argument("--objective", choices=("means", "median"), default="means")
     group.add_argument(
         "--users",

@@ -15,18 +15,30 @@ from ldp_kmeans.schemas import spreadsheet
 from ldp_kmeans.schemas.model_file import MODEL_FILE
 from ldp_kmeans.schemas.results import CENTERS_FILE, OWN_COLUMNS
 from ldp_kmeans.server.kafka import KafkaTopic
-from ldp_kmeans.server.results import load_model
+from ldp_kmeans.server.results import is_from_seeded_run, load_model
 from ldp_kmeans.tables import open_table
+
+_SETTINGS_FLAGS = (
+    "k",
+    "epsilon",
+    "central_epsilon",
+    "central_delta",
+    "objective",
+    "protocol",
+    "accounting",
+    "delta",
+    "refine",
+    "rounds",
+    "seed",
+)
 
 
 def settings_of(arguments: argparse.Namespace, domain: Domain, users: int) -> Settings:
-    names = ("k", "epsilon", "objective", "protocol", "accounting", "delta", "refine", "seed")
     return Settings(
         domain=domain,
         users=users,
-        rounds=arguments.rounds,
         start=_read_start(arguments.init, domain) if arguments.init else None,
-        **{name: getattr(arguments, name) for name in names},
+        **{name: getattr(arguments, name) for name in _SETTINGS_FLAGS},
     )
 
 
@@ -67,4 +79,6 @@ def _read_start(path: str, domain: Domain) -> Start | None:
     centers = np.concatenate([rows.values for piece in table.pieces for rows in piece.read()])
     if ours:
         centers = centers[centers[:, -1] > 0, :-1]
-    return Start(centers) if len(centers) else None
+    files = {piece.file.location for piece in table.pieces}
+    private = not any(map(is_from_seeded_run, files))
+    return Start(centers, private=private) if len(centers) else None

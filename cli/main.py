@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ldp_kmeans import __version__
-from ldp_kmeans.cli import startup, terminal
+from ldp_kmeans.cli import flags, startup, terminal
 from ldp_kmeans.mechanisms.errors import InputError
 
 COMMANDS = {
@@ -77,6 +77,8 @@ def _run(arguments: list[str]) -> int:
         parsed, others = parser.parse_known_args(_with_values_attached(arguments, parser))
     except InputError:  # one of Beam's switches may have swallowed INPUT
         parsed, others = parser.parse_known_args(arguments)
+    if "central_epsilon" in parsed:
+        flags.check_epsilons(parsed)
     if "beam_arguments" in parsed:
         parsed.beam_arguments = others
         if others:

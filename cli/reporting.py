@@ -8,6 +8,7 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
+from ldp_kmeans.schemas.statements import looseness
 from ldp_kmeans.server.results import Renderers
 from ldp_kmeans.tables.users import Roster, RowCounts
 
@@ -74,5 +75,11 @@ def show_result(model: Model, folder: str) -> None:
         f"{model.guarantee.epsilon:g} are in {terminal.printable(folder)}",
         flush=True,
     )
+    if central := model.guarantee.central:
+        print(
+            f"For whoever sees only these results, the central epsilon is {central.epsilon:g} "
+            f"at delta {central.delta:g}. {looseness(model.guarantee.epsilon)}".rstrip(),
+            flush=True,
+        )
     for warning in model.warnings:
         terminal.warn(warning)

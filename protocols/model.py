@@ -7,21 +7,13 @@ import numpy as np
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import nearest, squared_distances, squared_lengths
+from ldp_kmeans.protocols.guarantee import Guarantee, doubts_about, guarantee_of
 from ldp_kmeans.protocols.progress import Progress, RoundRecord
 from ldp_kmeans.protocols.settings import Settings, Start
 from ldp_kmeans.protocols.uncertainty import confidence_radius
 
 _SAME_PLACE = 1e-7  # of the unit ball: float32 points cannot tell such centres apart
 _ADVICE = "More users, a larger epsilon, a smaller k, fewer columns or tighter bounds would help."
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    epsilon: float
-    delta: float
-    accounting: str
-    private: bool  # False when a seed made the noise repeatable
-    unit: str  # what one protected user is: a "row", a "user-id" or a "device"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +69,7 @@ def model_of(settings: Settings, progress: Progress, unit: str = "row") -> Model
     if found is None:
         raise ValueError("the run has not finished")
     users = sum(record.new_users for record in progress.history)
+    guarantee = guarantee_of(settings, users, unit)
     centers = domain.project(found.centers)
     kept, shares = _distinct(centers, found.shares)
     if not users:
@@ -92,9 +85,7 @@ def model_of(settings: Settings, progress: Progress, unit: str = "row") -> Model
         domain=domain,
         objective=settings.objective,
         protocol=settings.protocol,
-        guarantee=Guarantee(
-            settings.epsilon, settings.delta, settings.accounting, settings.private, unit
-        ),
+        guarantee=guarantee,
         users=users,
         cluster_ids=np.arange(k),
         centers=domain.to_raw(_with_placeholders(centers[kept], k, domain, rng)),
@@ -104,7 +95,7 @@ def model_of(settings: Settings, progress: Progress, unit: str = "row") -> Model
         confidence_radii=padded(confidence_radius(errors, domain.dimension)),
         radii=padded(found.radii[kept] * domain.distance_unit),
         rounds=progress.history,
-        warnings=_warnings(settings, missing),
+        warnings=(*_warnings(settings, missing), *doubts_about(guarantee, users)),
     )
 
 

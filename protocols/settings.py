@@ -6,6 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from ldp_kmeans.mechanisms import accountant
 from ldp_kmeans.mechanisms.coins import derive_seed
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
@@ -50,12 +51,14 @@ class Settings:
 
     domain: Domain
     k: int
-    epsilon: float
+    epsilon: float = math.inf  # of each report; `central_epsilon` lowers it, or stands in for it
     users: int  # expected; it sizes the rounds, while estimates use the reports that really came
     objective: str = "means"
     protocol: str = "adaptive"
     accounting: str = "cohorts"
     delta: float = 0.0
+    central_epsilon: float | None = None  # the most that the result may reveal
+    central_delta: float | None = None  # by default well below 1 / users
     refine: int = 0
     start: Start | None = None
     rounds: int | None = None  # the most that the adaptive protocol may take
@@ -64,10 +67,13 @@ class Settings:
     edition: int = EDITION
     seed: int | None = None  # makes private coins repeatable, and the result not private
     public_seed: int = field(default=-1)  # of all the server's choices; drawn here unless given
+    calibrated: bool = False  # `epsilon` is chosen, and a copy for part of the users keeps it
 
     def __post_init__(self) -> None:
-        check_request(self.k, self.epsilon, self.domain.dimension)
+        check_request(self.k, None, self.domain.dimension)
         check_users(self.users, self.k)
+        self._calibrate()
+        _check_epsilon(self.epsilon)
         for name, choices in (
             ("objective", OBJECTIVES),
             ("protocol", PROTOCOLS),
@@ -89,6 +95,17 @@ class Settings:
     @property
     def private(self) -> bool:
         return self.seed is None and (self.start is None or self.start.private)
+
+    def _calibrate(self) -> None:
+        accountant.check_target(self.central_epsilon, self.central_delta)
+        if self.central_epsilon is None or self.calibrated:
+            return
+        if self.accounting == "composed":
+            raise InputError("composed accounting has no central guarantee to choose epsilon by")
+        delta = self.central_delta or accountant.default_delta(self.users)
+        epsilon = chosen_epsilon(self.epsilon, self.central_epsilon, delta, self.users)
+        for name, value in (("epsilon", epsilon), ("central_delta", delta), ("calibrated", True)):
+            object.__setattr__(self, name, value)
 
     def _check_protocol_options(self) -> None:
         _check_whole("refine", self.refine, 0, MAX_REFINE)
@@ -114,16 +131,21 @@ class Settings:
                 raise InputError(f"there must be 1 to {MAX_K} starting centres, all finite")
 
 
-def check_request(k: int, epsilon: float, dimension: int) -> None:
+def chosen_epsilon(cap: float | None, central: float, delta: float, users: int) -> float:
+    """The largest local epsilon, up to `cap`, at which a run keeps to the central guarantee."""
+    largest = accountant.local_epsilon(float(central), float(delta), int(users))
+    if cap is None or cap == math.inf:
+        return largest
+    _check_epsilon(cap)
+    return min(cap, largest)
+
+
+def check_request(k: int, epsilon: float | None, dimension: int) -> None:
     """The checks that need no data, so that a command can make them before reading any."""
     _check_whole("k", k, 1, MAX_K)
     _check_whole("the number of columns", dimension, 1, MAX_DIMENSION)
-    if (
-        not isinstance(epsilon, Real)
-        or math.isnan(epsilon)
-        or not MIN_EPSILON <= epsilon <= MAX_EPSILON
-    ):
-        raise InputError(f"epsilon must be between {MIN_EPSILON:g} and {MAX_EPSILON:g}")
+    if epsilon is not None:
+        _check_epsilon(epsilon)
     if k * dimension > MAX_CENTER_VALUES:
         raise InputError(f"k times the number of columns must be at most {MAX_CENTER_VALUES:,}")
 
@@ -132,6 +154,15 @@ def check_users(users: int, k: int) -> None:
     _check_whole("the number of users", users, 1, MAX_USERS)
     if k > users:
         raise InputError(f"k is {k}, which is more than the {users} users")
+
+
+def _check_epsilon(epsilon: float) -> None:
+    if (
+        not isinstance(epsilon, Real)
+        or math.isnan(epsilon)
+        or not MIN_EPSILON <= epsilon <= MAX_EPSILON
+    ):
+        raise InputError(f"epsilon must be between {MIN_EPSILON:g} and {MAX_EPSILON:g}")
 
 
 def _check_whole(name: str, value: int, low: int, high: int) -> None:

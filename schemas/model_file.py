@@ -2,6 +2,7 @@
 
 import io
 import math
+from dataclasses import replace
 from typing import Any
 
 import fastavro
@@ -10,9 +11,10 @@ import numpy as np
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.schemas.avro import schema
+from ldp_kmeans.schemas.codec import Maybe
 from ldp_kmeans.schemas.documents import check_version
 from ldp_kmeans.schemas.domain import DOMAIN
-from ldp_kmeans.schemas.outcomes import GUARANTEE, HISTORY
+from ldp_kmeans.schemas.outcomes import CENTRAL, GUARANTEE, HISTORY
 
 MODEL_FILE = "model.avro"
 VERSION = 1
@@ -54,16 +56,19 @@ def model_record(model: Model) -> dict[str, Any]:
         }
         for index, center in enumerate(model.centers)
     ]
+    guarantee = GUARANTEE.write(model.guarantee)
+    central = guarantee.pop("central", None)
     return {
         "version": VERSION,
         "domain": DOMAIN.write(model.domain),
         "objective": model.objective,
         "protocol": model.protocol,
-        "guarantee": GUARANTEE.write(model.guarantee),
+        "guarantee": guarantee,
         "users": model.users,
         "clusters": clusters,
         "rounds": HISTORY.write(model.rounds),
         "warnings": list(model.warnings),
+        "central_guarantee": central,
     }
 
 
@@ -78,6 +83,7 @@ def _model(record: Any) -> Model:
     def gathered(field: str, dtype: type = float) -> np.ndarray:
         return np.array([cluster[field] for cluster in clusters], dtype)
 
+    central = Maybe(CENTRAL).read(record.get("central_guarantee"))
     centers = gathered("center")
     if centers.shape[1:] != (domain.dimension,) or not np.isfinite(centers).all():
         raise InputError("its centres do not fit its columns")
@@ -85,7 +91,7 @@ def _model(record: Any) -> Model:
         domain=domain,
         objective=record["objective"],
         protocol=record["protocol"],
-        guarantee=GUARANTEE.read(record["guarantee"]),
+        guarantee=replace(GUARANTEE.read(record["guarantee"]), central=central),
         users=record["users"],
         cluster_ids=gathered("cluster_id", np.int64),
         centers=centers,

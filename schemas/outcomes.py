@@ -1,6 +1,8 @@
 """How what a run found is stored in JSON documents."""
 
-from ldp_kmeans.protocols.model import Guarantee, Model
+from ldp_kmeans.mechanisms.accountant import CentralGuarantee
+from ldp_kmeans.protocols.guarantee import Guarantee
+from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.progress import QuestionRecord, RoundRecord
 from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Record
@@ -19,7 +21,16 @@ CLUSTERS = Record(
     far_share_error=Field(FLOAT, default=None),
     missed=Field(BOOL, default=False),
 )
-GUARANTEE = Record(Guarantee, epsilon=FLOAT, delta=FLOAT, accounting=TEXT, private=BOOL, unit=TEXT)
+CENTRAL = Record(CentralGuarantee, epsilon=FLOAT, delta=FLOAT)
+GUARANTEE = Record(
+    Guarantee,
+    epsilon=FLOAT,
+    delta=FLOAT,
+    accounting=TEXT,
+    private=BOOL,
+    unit=TEXT,
+    central=Field(CENTRAL, default=None),
+)
 MODEL = Record(
     Model,
     domain=DOMAIN,

@@ -5,16 +5,15 @@ import io
 import json
 from typing import Any
 
-from ldp_kmeans.protocols.model import Guarantee, Model
+from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas import spreadsheet
 from ldp_kmeans.schemas.model_file import model_record
+from ldp_kmeans.schemas.statements import central_statement, local_statement
 
 CENTERS_FILE, REPORT_FILE = "centers.csv", "report.json"
 REPORT_VERSION = 1
 OWN_COLUMNS = ("cluster_id", "cluster_size")
-
-_PROTECTED = {"row": "row", "user-id": "user", "device": "device"}
 
 
 def centers_csv(model: Model) -> bytes:
@@ -36,13 +35,20 @@ def report_json(model: Model, settings: Settings) -> bytes:
     report = {
         "format": "ldp-kmeans/report",
         "version": REPORT_VERSION,
-        "guarantee": {**record["guarantee"], "statement": statement(model.guarantee)},
+        "guarantee": {
+            **record["guarantee"],
+            "statement": local_statement(model.guarantee),
+            "central": record["central_guarantee"],
+            "central_statement": central_statement(model.guarantee, model.users),
+        },
         "settings": {
             "k": settings.k,
             "epsilon": model.guarantee.epsilon,
+            "central_epsilon": settings.central_epsilon,
             "objective": model.objective,
             "protocol": model.protocol,
             "refine": int(settings.refine),
+            "rounds": settings.rounds,
             "expected_users": settings.users,
             "warm_start": settings.start is not None,
             "seed": settings.seed,
@@ -53,20 +59,9 @@ def report_json(model: Model, settings: Settings) -> bytes:
     return json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"
 
 
-def statement(guarantee: Guarantee) -> str:
-    """The guarantee in plain words."""
-    if not guarantee.private:
-        return "Not private: a seed made the noise repeatable, so whoever knows it can undo it."
-    unit = _PROTECTED[guarantee.unit]
-    slack = f", except with probability {guarantee.delta:g}" if guarantee.delta else ""
-    sent = "noisy reports that together are" if guarantee.delta else "one noisy report that is"
-    trust = (
-        "The server never saw a true point."
-        if guarantee.unit == "device"
-        else "The workers that drew the reports saw the raw rows; nothing after them did."
-    )
-    return (
-        f"Each {unit} gave {sent} locally differentially private with epsilon "
-        f"{guarantee.epsilon:g}: changing its point to any other makes no outcome more than "
-        f"e^{guarantee.epsilon:g} times as likely{slack}. {trust}"
-    )
+def says_not_private(report: bytes) -> bool:
+    """False for a report.json that is none of ours."""
+    try:
+        return json.loads(report)["guarantee"]["private"] is False
+    except (ValueError, LookupError, TypeError):
+        return False

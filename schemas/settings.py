@@ -23,5 +23,8 @@ SETTINGS = Record(
     rounds=Field(INT, default=None),
     public=Field(Record(PublicSample, points=ARRAY, labels=Maybe(Many(TEXT))), default=None),
     wide_questions=Field(BOOL, default=False),
+    central_epsilon=Field(FLOAT, default=None),
+    central_delta=Field(FLOAT, default=None),
+    calibrated=Field(BOOL, default=False),
     edition=Field(INT, default=1),
 )

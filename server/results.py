@@ -9,7 +9,13 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas.model_file import MODEL_FILE, model_bytes, parse_model
-from ldp_kmeans.schemas.results import CENTERS_FILE, REPORT_FILE, centers_csv, report_json
+from ldp_kmeans.schemas.results import (
+    CENTERS_FILE,
+    REPORT_FILE,
+    centers_csv,
+    report_json,
+    says_not_private,
+)
 
 Renderers = Mapping[str, Callable[[Model], bytes]]  # more files for the folder, by name
 
@@ -61,3 +67,17 @@ def load_model(path: str | Path) -> Model:
     if not storage.exists(file):
         raise InputError(f"{path}: no model there; give a result folder or its {MODEL_FILE}")
     return parse_model(storage.read(file), file)
+
+
+def is_from_seeded_run(file: str) -> bool:
+    """Whether a file of centres lies in the result folder of a run that was not private."""
+    for path in {file, file if storage.is_remote(file) else os.path.realpath(file)}:
+        folder = storage.absolute(path).rpartition("/")[0] or "/"
+        if storage.exists(model_file := storage.join(folder, MODEL_FILE)):
+            if not load_model(model_file).guarantee.private:
+                return True
+        elif is_finished(folder) and says_not_private(
+            storage.read(storage.join(folder, REPORT_FILE))
+        ):
+            return True
+    return False

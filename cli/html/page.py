@@ -5,9 +5,9 @@ from importlib.resources import files
 import numpy as np
 
 from ldp_kmeans.cli.html import plots, tables
-from ldp_kmeans.cli.html.markup import Markup, counted, tag
+from ldp_kmeans.cli.html.markup import Markup, counted, joined, tag
 from ldp_kmeans.protocols.model import Model
-from ldp_kmeans.schemas.results import statement
+from ldp_kmeans.schemas.statements import central_statement, local_statement
 
 _IN_THE_BANNER = "NOT PRIVATE: the seed"
 _METADATA = Markup(
@@ -42,9 +42,18 @@ def render(model: Model) -> bytes:
 
 
 def _guarantee(model: Model) -> Markup:
-    words = tag("p", statement(model.guarantee))
+    words = tag("p", local_statement(model.guarantee))
     if model.guarantee.private:
-        return tag("div", tag("strong", "The guarantee"), words, class_="box private")
+        central = tag("p", central_statement(model.guarantee, model.users))
+        return joined(
+            tag("div", tag("strong", "The local guarantee"), words, class_="box private"),
+            tag(
+                "div",
+                tag("strong", "The central guarantee"),
+                central,
+                class_="box private" if model.guarantee.central else "box",
+            ),
+        )
     heading = tag("strong", "NOT PRIVATE: do not publish this result")
     return tag("div", heading, words, class_="box not-private", role="alert")
 
@@ -55,8 +64,9 @@ def _facts(model: Model) -> Markup:
         "clusters found": f"{np.count_nonzero(model.sizes):,} of {len(model.centers):,}",
         "users": f"{model.users:,}",
         "columns": f"{model.domain.dimension:,}",
-        "epsilon": f"{guarantee.epsilon:g}",
+        "local epsilon": f"{guarantee.epsilon:g}",
         **({"delta": f"{guarantee.delta:g}"} if guarantee.delta else {}),
+        **({"central epsilon": f"{guarantee.central.epsilon:g}"} if guarantee.central else {}),
         "protocol": f"{model.protocol}, {counted(len(model.rounds), 'round')}",
     }
     return tag(
