@@ -9,9 +9,11 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import nearest, squared_distances, squared_lengths
 from ldp_kmeans.protocols.guarantee import Guarantee, doubts_about, guarantee_of
 from ldp_kmeans.protocols.progress import Progress, RoundRecord
+from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Settings, Start
 from ldp_kmeans.protocols.uncertainty import confidence_radius
 
+EXAMPLES = 3  # public labels that describe a cluster
 _SAME_PLACE = 1e-7  # of the unit ball: float32 points cannot tell such centres apart
 _ADVICE = "More users, a larger epsilon, a smaller k, fewer columns or tighter bounds would help."
 
@@ -38,10 +40,14 @@ class Model:
     radii: np.ndarray  # root-mean-square distance of a cluster's users; NaN if not measured
     rounds: tuple[RoundRecord, ...]
     warnings: tuple[str, ...]
+    far_share: float | None = None  # the part of the users who are far from every centre
+    far_share_error: float | None = None  # its standard deviation
+    examples: tuple[tuple[str, ...], ...] = ()  # the labels of each centre's nearest public rows
 
     def assign(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For finite raw rows: the index of the nearest centre, and the distance. Not private."""
-        points, centers = self.domain.to_unit(values), self.domain.to_unit(self.centers)
+        points = self.domain.to_unit(self.domain.normalized(values))
+        centers = self.domain.to_unit(self.centers)
         index = nearest(points, centers)
         return index, np.sqrt(squared_lengths(points - centers[index])) * self.domain.distance_unit
 
@@ -95,7 +101,10 @@ def model_of(settings: Settings, progress: Progress, unit: str = "row") -> Model
         confidence_radii=padded(confidence_radius(errors, domain.dimension)),
         radii=padded(found.radii[kept] * domain.distance_unit),
         rounds=progress.history,
-        warnings=(*_warnings(settings, missing), *doubts_about(guarantee, users)),
+        warnings=(*_warnings(settings, missing, found), *doubts_about(guarantee, users)),
+        far_share=found.far_share if users else None,
+        far_share_error=found.far_share_error if users else None,
+        examples=_examples(settings, centers[kept]),
     )
 
 
@@ -134,7 +143,24 @@ def _with_placeholders(
     return np.concatenate([centers, spots[chosen]])
 
 
-def _warnings(settings: Settings, missing: int) -> tuple[str, ...]:
+def _examples(settings: Settings, centers: np.ndarray) -> tuple[tuple[str, ...], ...]:
+    """For each of the k clusters; a placeholder has none."""
+    public, domain = settings.public, settings.domain
+    if public is None or public.labels is None:
+        return ()
+    points = domain.to_unit(domain.normalized(public.points))
+    examples = []
+    for distances in squared_distances(centers, points):
+        labels = dict.fromkeys(public.labels[row] for row in np.argsort(distances, kind="stable"))
+        examples.append(tuple(filter(None, labels))[:EXAMPLES])
+    return (*examples, *[()] * (settings.k - len(centers)))
+
+
+def is_about_placeholders(warning: str) -> bool:
+    return "placeholders of size 0" in warning
+
+
+def _warnings(settings: Settings, missing: int, found: Clusters) -> tuple[str, ...]:
     warnings = []
     if settings.seed is not None:
         warnings.append("NOT PRIVATE: the seed makes the noise repeatable. For experiments only.")
@@ -149,5 +175,10 @@ def _warnings(settings: Settings, missing: int) -> tuple[str, ...]:
             f"Only {settings.k - missing} of {settings.k} clusters stand out of the noise; the "
             f"other centres are placeholders of size 0. Unless the data has no more clusters, "
             f"{_ADVICE[0].lower()}{_ADVICE[1:]}"
+        )
+    if found.missed and missing < settings.k:
+        warnings.append(
+            f"A cluster was probably missed: about {found.far_share or 0:.1%} of the users are far "
+            "from every centre. A larger k, more users or a larger epsilon would help."
         )
     return tuple(warnings)

@@ -17,7 +17,7 @@ from ldp_kmeans.schemas.domain import DOMAIN
 from ldp_kmeans.schemas.outcomes import CENTRAL, GUARANTEE, HISTORY
 
 MODEL_FILE = "model.avro"
-VERSION = 1
+VERSION = 2  # only cosine models need it: a reader of version 1 would take them for Euclidean
 _OPTIONAL_FIELDS = {
     "size_error": "size_errors",
     "center_error": "errors",
@@ -53,13 +53,14 @@ def model_record(model: Model) -> dict[str, Any]:
                 field: _finite_or_none(getattr(model, attribute)[index])
                 for field, attribute in _OPTIONAL_FIELDS.items()
             },
+            "examples": list(model.examples[index]) if model.examples else [],
         }
         for index, center in enumerate(model.centers)
     ]
     guarantee = GUARANTEE.write(model.guarantee)
     central = guarantee.pop("central", None)
     return {
-        "version": VERSION,
+        "version": 1 if model.domain.metric == "euclidean" else VERSION,
         "domain": DOMAIN.write(model.domain),
         "objective": model.objective,
         "protocol": model.protocol,
@@ -68,6 +69,8 @@ def model_record(model: Model) -> dict[str, Any]:
         "clusters": clusters,
         "rounds": HISTORY.write(model.rounds),
         "warnings": list(model.warnings),
+        "far_share": model.far_share,
+        "far_share_error": model.far_share_error,
         "central_guarantee": central,
     }
 
@@ -83,6 +86,7 @@ def _model(record: Any) -> Model:
     def gathered(field: str, dtype: type = float) -> np.ndarray:
         return np.array([cluster[field] for cluster in clusters], dtype)
 
+    examples = tuple(tuple(cluster.get("examples", ())) for cluster in clusters)
     central = Maybe(CENTRAL).read(record.get("central_guarantee"))
     centers = gathered("center")
     if centers.shape[1:] != (domain.dimension,) or not np.isfinite(centers).all():
@@ -98,5 +102,8 @@ def _model(record: Any) -> Model:
         sizes=gathered("size", np.int64),
         rounds=HISTORY.read(record["rounds"]),
         warnings=tuple(record["warnings"]),
+        far_share=record.get("far_share"),
+        far_share_error=record.get("far_share_error"),
+        examples=examples if any(examples) else (),
         **{attribute: gathered(field) for field, attribute in _OPTIONAL_FIELDS.items()},
     )

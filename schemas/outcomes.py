@@ -47,4 +47,7 @@ MODEL = Record(
     radii=ARRAY,
     rounds=HISTORY,
     warnings=Many(TEXT),
+    far_share=Field(FLOAT, default=None),
+    far_share_error=Field(FLOAT, default=None),
+    examples=Field(Many(Many(TEXT)), default=()),
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ldp_kmeans import Domain, Model
-from ldp_kmeans.protocols.model import Guarantee
+from ldp_kmeans.protocols.guarantee import Guarantee
 from ldp_kmeans.protocols.progress import QuestionRecord, RoundRecord
 
 SQUARE = Domain.box({"a": (-10, 10), "b": (-10, 10)})

@@ -8,9 +8,9 @@ import pytest
 from ldp_kmeans import Domain
 from ldp_kmeans.cli.html import render
 from ldp_kmeans.cli.html.markup import number
-from ldp_kmeans.protocols.model import Guarantee
+from ldp_kmeans.protocols.guarantee import Guarantee
 from ldp_kmeans.schemas.model_file import model_bytes, parse_model
-from ldp_kmeans.schemas.results import statement
+from ldp_kmeans.schemas.statements import local_statement
 from tests.cli.handmade import model_with
 
 TWO = [[-5, 5], [5, -2.5]]
@@ -42,7 +42,7 @@ def random_model(dimension, k, **changes):
 def test_the_page_states_the_guarantee_the_centres_and_the_rounds():
     model = model_with(TWO, cluster_ids=np.array([4, 9]), warnings=("Mind <this>.",))
     body = body_of(model)
-    assert statement(model.guarantee) in text_of(body) and "Mind <this>." in text_of(body)
+    assert local_statement(model.guarantee) in text_of(body) and "Mind <this>." in text_of(body)
     assert "NOT PRIVATE" not in text_of(body)
     assert rows_of(body, "centers") == [
         ["4", "2,000", "120", "0.57", "1.4", "-5.00", "5.00"],
