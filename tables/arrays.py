@@ -94,7 +94,8 @@ def decoded(cells: pa.Array, column: str) -> pa.Array:
         return cells.cast(pa.string())
     except pa.ArrowInvalid:
         # Arrow does not say where.
-        texts = (cell.decode(errors="replace").encode() == cell for cell in cells.to_pylist())
+        filled = (cell or b"" for cell in cells.to_pylist())
+        texts = (cell.decode(errors="replace").encode() == cell for cell in filled)
         row = list(texts).index(False)
         raise BadCell(row, column, "not in the expected encoding; give --encoding") from None
 

@@ -18,7 +18,8 @@ def ids_from_arrow(array: pa.Array, column: str) -> pa.Array:
         array = array.dictionary_decode()
     if not (pa.types.is_integer(array.type) or array.type in (pa.string(), pa.large_string())):
         return ids_from_objects(array.to_pylist(), column)
-    ids = pc.utf8_trim_whitespace(array.cast(pa.string()))
+    # Parquet's reader does not check that text is UTF-8, and a cast from bytes does.
+    ids = pc.utf8_trim_whitespace(arrays.decoded(array.cast(pa.string()).cast(pa.binary()), column))
     missing = np.flatnonzero(~(arrays.numbers(pc.binary_length(ids)) > 0))
     if missing.size:
         raise BadCell(missing[0], column, "the user id is missing")

@@ -50,6 +50,8 @@ class Roster:
     by_user_id: bool = False
     turn: Turn | None = None
     piece_rows: tuple[int, ...] | None = None
+    layout: tuple[tuple[str, str], ...] = ()  # how each part of it was settled; see `Table`
+    ids_as_written: bool = False  # the first release's rule, under which 7 and 7.0 are two users
 
     @classmethod
     def of(
