@@ -49,7 +49,7 @@ def advance(
         tallies = (
             sifted.reports
             | "By ticket" >> beam.GroupByKey()
-            | "Once each" >> beam.FlatMap(_tally_once, state)
+            | "Once each" >> beam.FlatMap(_tally_once, run, state)
             | "Tally" >> beam.CombinePerKey(AddTallies())
         )
         counts = sifted[_COUNTS] | "Count" >> beam.CombinePerKey(sum)
@@ -74,7 +74,9 @@ def advance(
 
 def _sift(file: storage.Entry, run: RunDirectory, state: RunState) -> Iterator[Any]:
     delivery = intake.Delivery.of_file(run.reports_folder, file, mark(file))
-    reports, dead = intake.sift(delivery, run.run, state.progress.round, state.closed_rounds)
+    reports, dead = intake.sift(
+        delivery, run.run, state.progress.round and run.asking(state), state.closed_rounds
+    )
     run.keep_dead_letters(dead)
     for count in (*dead.counts.items(), (_VALID, len(reports))):
         yield beam.pvalue.TaggedOutput(_COUNTS, count)
@@ -82,12 +84,10 @@ def _sift(file: storage.Entry, run: RunDirectory, state: RunState) -> Iterator[A
 
 
 def _tally_once(
-    shard: tuple[int, Iterable[np.ndarray]], state: RunState
+    shard: tuple[int, Iterable[np.ndarray]], run: RunDirectory, state: RunState
 ) -> Iterator[tuple[int, Tally]]:
     if state.progress.round:
-        yield from intake.tally(
-            intake.distinct(np.concatenate(list(shard[1]))), state.progress.round
-        )
+        yield from intake.tally(intake.distinct(np.concatenate(list(shard[1]))), run.asking(state))
 
 
 def _close(

@@ -12,6 +12,7 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.oracle import Oracle, SymbolOracle, Tally
 from ldp_kmeans.protocols.queries import Query
 
+MAX_QUESTIONS = 4096  # in a round; weighted-centers asks one for each axis, radius and repetition
 _CHUNK_VALUES = 1 << 18  # a chunk's temporaries stay in the processor's cache
 _CHUNK_USERS = (512, 16384)
 

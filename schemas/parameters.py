@@ -7,16 +7,18 @@ import numpy as np
 
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.mechanisms.limits import MAX_PARAMETER_BYTES
+from ldp_kmeans.mechanisms.histogram import Histogram
+from ldp_kmeans.mechanisms.limits import MAX_PARAMETER_BYTES, MIN_EPSILON
 from ldp_kmeans.mechanisms.oracle import SymbolOracle
-from ldp_kmeans.protocols.rounds import Round
+from ldp_kmeans.protocols.adaptive.queries import Rings
+from ldp_kmeans.protocols.rounds import MAX_QUESTIONS, Question, Round
 from ldp_kmeans.schemas.codec import TEXT, Record
 from ldp_kmeans.schemas.documents import Document
 from ldp_kmeans.schemas.domain import DOMAIN
 from ldp_kmeans.schemas.questions import ROUND
 
 MAX_ROUNDS = 1000
-MAX_QUESTIONS = 4096  # weighted-centers asks one for each axis, radius and repetition
+FINISHED = "finished"  # the name of the round that follows a run's last
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,17 @@ class Parameters:
         ]
         if edges != sorted(edges):
             raise InputError("the questions overlap, so a device would answer twice")
+
+    @classmethod
+    def of_finished_run(cls, run: str, domain: Domain, rounds: int) -> "Parameters":
+        """A round that asks nobody, at an epsilon that no device refuses."""
+        query = Rings(np.zeros((1, domain.dimension)), np.ones(1), np.ones(1))
+        nobody = Question(FINISHED, (0, 0), 0, query, Histogram(MIN_EPSILON, query.bins, 0))
+        return cls(run, domain, Round(rounds, FINISHED, (nobody,)))
+
+    @property
+    def finished(self) -> bool:
+        return self.round.name == FINISHED
 
     @property
     def epsilon(self) -> float:

@@ -40,18 +40,22 @@ def encode_each(reports: np.ndarray) -> Iterator[bytes]:
         yield stream.getvalue()
 
 
+def decode(message: bytes) -> dict[str, Any] | None:
+    """The Avro record, or None if the message is not exactly one report."""
+    stream = io.BytesIO(message[:MAX_REPORT_BYTES])
+    try:
+        record: Any = fastavro.schemaless_reader(stream, schema("report"))
+    except Exception:  # fastavro raises many kinds on damaged input
+        return None
+    fits = max(abs(record["version"]), abs(record["round"]), abs(record["symbol"])) < 1 << 31
+    return record if fits and stream.tell() == len(message) else None
+
+
 def decode_each(messages: Iterable[bytes]) -> tuple[np.ndarray, list[bytes]]:
     """The reports among `messages`, and the messages that are none."""
     records, malformed = [], []
     for message in messages:
-        stream = io.BytesIO(message[:MAX_REPORT_BYTES])
-        try:
-            record: Any = fastavro.schemaless_reader(stream, schema("report"))
-            numbers = (record["version"], record["round"], record["symbol"])
-            whole = stream.tell() == len(message) and all(abs(n) < 1 << 31 for n in numbers)
-        except Exception:  # fastavro raises many kinds on damaged input
-            whole = False
-        if whole:
+        if record := decode(message):
             records.append(record)
         else:
             malformed.append(message)

@@ -1,21 +1,69 @@
 """The documents of a run directory."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.probes import Probe
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas import adaptive_state, summary_states
-from ldp_kmeans.schemas.codec import INT, TEXT, Many, Maybe, OneOf, Pair, Record
+from ldp_kmeans.schemas.codec import (
+    ARRAY,
+    FLOAT,
+    INT,
+    TEXT,
+    Field,
+    Many,
+    Maybe,
+    OneOf,
+    Pair,
+    Record,
+)
 from ldp_kmeans.schemas.documents import Document
-from ldp_kmeans.schemas.outcomes import CLUSTERS, HISTORY
-from ldp_kmeans.schemas.questions import ROUND
+from ldp_kmeans.schemas.outcomes import CLUSTERS, HISTORY, MODEL
+from ldp_kmeans.schemas.questions import QUERY, ROUND
 from ldp_kmeans.schemas.settings import SETTINGS
+
+
+def check_period(period: float | None) -> None:
+    if period is not None and not 0 < period < math.inf:
+        raise InputError("the period must be a finite time above 0")
+
+
+@dataclass(frozen=True)
+class Attendance:
+    """How a fleet's devices come and go."""
+
+    turnout: float | None = None  # the chance of being seen during a round
+    period: float | None = None  # seconds in which the fleet goes through one whole cycle
+
+    def __post_init__(self) -> None:
+        if self.turnout is not None and not 0 < self.turnout <= 1:
+            raise InputError("the turnout is a chance: above 0, and at most 1")
+        check_period(self.period)
+
+
+@dataclass(frozen=True, eq=False)
+class Lineage:
+    """All that a run needs of those before it, whose folders can then be deleted."""
+
+    after: str  # the id of the run before
+    opened: str  # this run's date, in UTC
+    compared_with: str  # the id of the latest run that found clusters
+    model: Model  # of that run
+    unused_id: int  # no cluster has had this id or a higher one
 
 
 @dataclass(frozen=True, eq=False)
 class RunHeader:
     run: str
     settings: Settings
+    attendance: Attendance = Attendance()
+    lineage: Lineage | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +71,8 @@ class RunState:
     progress: Progress
     seen: tuple[str, ...] = ()  # marks of the report files and Kafka offsets that are dealt with
     uncounted: tuple[tuple[str, int], ...] = ()  # by reason, over all closed rounds
+    probes: tuple[Probe, ...] = ()
+    ticket_files: tuple[str, ...] = ()  # see server/answered.py
 
     @property
     def closed_rounds(self) -> int:
@@ -34,6 +84,11 @@ class WindowSources:
     seen: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Tickets:
+    tickets: np.ndarray
+
+
 _PROGRESS = Record(
     Progress,
     state=OneOf(*adaptive_state.STATES, *summary_states.STATES),
@@ -42,8 +97,28 @@ _PROGRESS = Record(
     clusters=Maybe(CLUSTERS),
 )
 
-HEADER = Document[RunHeader]("run", Record(RunHeader, run=TEXT, settings=SETTINGS), indent=2)
-STATE = Document[RunState](
-    "state", Record(RunState, progress=_PROGRESS, seen=Many(TEXT), uncounted=Many(Pair(TEXT, INT)))
+_HEADER = Record(
+    RunHeader,
+    run=TEXT,
+    settings=SETTINGS,
+    attendance=Field(
+        Record(Attendance, turnout=Maybe(FLOAT), period=Maybe(FLOAT)), default=Attendance()
+    ),
+    lineage=Field(
+        Record(Lineage, after=TEXT, opened=TEXT, compared_with=TEXT, model=MODEL, unused_id=INT),
+        default=None,
+    ),
 )
+_STATE = Record(
+    RunState,
+    progress=_PROGRESS,
+    seen=Many(TEXT),
+    uncounted=Many(Pair(TEXT, INT)),
+    probes=Field(Many(Record(Probe, query=QUERY, counts=Many(ARRAY))), default=()),
+    ticket_files=Field(Many(TEXT), default=()),
+)
+
+HEADER = Document[RunHeader]("run", _HEADER, indent=2)
+STATE = Document[RunState]("state", _STATE)
 SOURCES = Document[WindowSources]("sources", Record(WindowSources, seen=Many(TEXT)))
+TICKETS = Document[Tickets]("tickets", Record(Tickets, tickets=ARRAY))

@@ -90,9 +90,14 @@ def sift(
     return reports, dead
 
 
+def shard_of(tickets: np.ndarray, shards: int) -> np.ndarray:
+    """Low bits are used, as a round fixes the high ones."""
+    return (tickets % np.uint64(shards)).astype(np.uint16)
+
+
 def by_shard(reports: np.ndarray, shards: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Copies of a report land in one shard. Low bits are used, as a round fixes the high ones."""
-    shard = (reports["ticket"] % np.uint64(shards)).astype(np.uint16)
+    """Copies of a report land in one shard."""
+    shard = shard_of(reports["ticket"], shards)
     ordered = reports[np.argsort(shard, kind="stable")]
     for number, part in enumerate(np.split(ordered, np.bincount(shard).cumsum()[:-1])):
         if len(part):

@@ -2,10 +2,14 @@
 
 run.json          the run's id and settings
 state/NNN.json    the server's state once NNN rounds have closed; written once
-rounds/NNN.json   the published parameters of round NNN, which follow from that state
+rounds/NNN.json   the published parameters of round NNN, which follow from that state; after
+                  the last round, parameters that say so and ask nobody
 reports/          what devices sent
 dead-letters/     what was not counted
+tickets/          who has answered, in a run with a turnout (server/answered.py)
+collector/        the collectors' own files (server/collector/)
 windows/START/    the result of each window of a streamed one-round run
+open-for-windows  there while such a run goes on asking after its result
 """
 
 import hashlib
@@ -13,27 +17,39 @@ import re
 import secrets
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.oracle import Tally
-from ldp_kmeans.mechanisms.public import SLOTS
-from ldp_kmeans.protocols.catalog import protocol_for
+from ldp_kmeans.protocols.fleet_rounds import FleetRounds
 from ldp_kmeans.protocols.model import Model, model_of
-from ldp_kmeans.protocols.progress import Progress, advance, begin, cohorts
 from ldp_kmeans.protocols.rounds import Round
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas.dead_letters import DeadLetters
+from ldp_kmeans.schemas.night_files import CHANGES, Finish
 from ldp_kmeans.schemas.parameters import Parameters
-from ldp_kmeans.schemas.run_files import HEADER, SOURCES, STATE, RunHeader, RunState, WindowSources
+from ldp_kmeans.schemas.run_files import (
+    HEADER,
+    SOURCES,
+    STATE,
+    Attendance,
+    Lineage,
+    RunHeader,
+    RunState,
+    WindowSources,
+)
 from ldp_kmeans.server import results
+from ldp_kmeans.server.cluster_ids import changes_between, with_stable_ids
+from ldp_kmeans.server.nights import CHANGES_FILE
 from ldp_kmeans.storage import write_once
 
 DUPLICATE = "duplicate"
 _SOURCES_FILE = "sources.json"
-_REPORTS_PER_SHARD = 500_000  # what one worker checks for duplicates at a time
+_WINDOWS_FLAG = "open-for-windows"
+# What one worker checks for duplicates at a time. An open run's ticket files depend on it.
+_REPORTS_PER_SHARD = 500_000
 
 
 def mark(file: storage.Entry) -> str:
@@ -46,14 +62,22 @@ class RunDirectory:
     path: str
     run: str
     settings: Settings
+    attendance: Attendance = field(default_factory=Attendance)
+    lineage: Lineage | None = None
 
     @classmethod
-    def create(cls, path: str, settings: Settings) -> "RunDirectory":
+    def create(
+        cls,
+        path: str,
+        settings: Settings,
+        attendance: Attendance | None = None,
+        lineage: Lineage | None = None,
+    ) -> "RunDirectory":
         if settings.accounting != "cohorts":
             raise InputError("devices send one symbol each, so composed accounting is for fit only")
         storage.check_writable(path)
-        header = RunHeader(secrets.token_hex(8), settings)
-        created = cls(storage.absolute(path), header.run, settings)
+        header = RunHeader(secrets.token_hex(8), settings, attendance or Attendance(), lineage)
+        created = cls(storage.absolute(path), header.run, settings, header.attendance, lineage)
         proposal = HEADER.dumps(header)
         taken = (
             results.is_finished(path) or write_once(created.file("run.json"), proposal) != proposal
@@ -68,7 +92,9 @@ class RunDirectory:
         if not storage.exists(file):
             raise InputError(f"{path} is not a run directory; `ldp-kmeans open` makes one")
         header = HEADER.loads(storage.read(file), file)
-        return cls(storage.absolute(path), header.run, header.settings)
+        return cls(
+            storage.absolute(path), header.run, header.settings, header.attendance, header.lineage
+        )
 
     def file(self, *names: str) -> str:
         return storage.join(self.path, *names)
@@ -85,10 +111,13 @@ class RunDirectory:
         return self.file("rounds", f"{index:03d}.json")
 
     @cached_property
+    def rounds(self) -> FleetRounds:
+        return FleetRounds(self.settings, self.attendance.turnout)
+
+    @property
     def expected_reports(self) -> list[int]:
-        """For each round, if all the expected users answer."""
-        planned = cohorts(protocol_for(self.settings))
-        return [round(self.settings.users * (stop - start) / SLOTS) for start, stop in planned]
+        """For each round, if the fleet is as large and is seen as often as was said."""
+        return self.rounds.expected_reports
 
     @property
     def shards(self) -> int:
@@ -101,14 +130,44 @@ class RunDirectory:
         names = (entry.name for entry in storage.list_files(self.file("state")))
         numbers = [int(name[:-5]) for name in names if re.fullmatch(r"\d+\.json", name)]
         if not numbers:
-            return self.decide(RunState(begin(protocol_for(self.settings))))
+            progress, probes = self.rounds.begin()
+            return self.decide(RunState(progress, probes=probes))
         return self._read_state(max(numbers))
 
     def asking(self, state: RunState) -> Round | None:
-        """The round that devices may answer. In a one-round run it stays open, for windows."""
+        """The round whose reports count, as published. A one-round run's serves its windows too."""
         if state.progress.round is None and self.settings.protocol == "one-round":
-            return self.first().progress.round
-        return state.progress.round
+            state = self.first()
+        planned = state.progress.round
+        return planned and self.rounds.published(planned, state.probes)
+
+    def served(self, state: RunState) -> bytes:
+        """What devices are to be given now: the open round, or word that the run has finished."""
+        if state.progress.round:
+            self.publish(state)
+            return storage.read(self.round_file(state.closed_rounds))
+        if self._has_windows():
+            return storage.read(self.round_file(0))
+        return self._last_word()
+
+    def published_at(self, index: int) -> float:
+        """When a round was published, in seconds since the epoch: the time of its file."""
+        for entry in storage.list_files(self.file("rounds")):
+            if self.file("rounds", entry.name) == self.round_file(index):
+                return entry.modified
+        raise InputError(f"{self.round_file(index)} is missing; `ldp-kmeans advance` restores it")
+
+    def keep_open_for_windows(self, wanted: bool) -> None:
+        """Whether a one-round run goes on asking after its result. By default it does not."""
+        if self.settings.protocol != "one-round":
+            return
+        if wanted:
+            storage.write(self.file(_WINDOWS_FLAG), b"`ldp-kmeans stream` wrote this.\n")
+            storage.delete(self.round_file(1))
+        else:
+            storage.delete(self.file(_WINDOWS_FLAG))
+            if self.latest().progress.round is None:
+                storage.write(self.round_file(1), self._last_word())
 
     def first(self) -> RunState:
         return self._read_state(0)
@@ -145,11 +204,20 @@ class RunDirectory:
         """Writes what follows from a decided state, unless it is there. Safe to repeat."""
         if self.is_published(state):
             return
-        if state.progress.round is None:
-            results.write_results(self.path, self.model(state.progress), self.settings, renderers)
-        else:
-            parameters = Parameters(self.run, self.settings.domain, state.progress.round)
-            storage.write(self.round_file(state.closed_rounds), parameters.to_bytes())
+        file = self.round_file(state.closed_rounds)
+        if state.progress.round:
+            asked = self.rounds.published(state.progress.round, state.probes)
+            storage.write(file, Parameters(self.run, self.settings.domain, asked).to_bytes())
+            return
+        if not self._has_windows():
+            storage.write(file, self._last_word())
+        model, files = self.model(state), dict(renderers or {})
+        if before := self.lineage:
+            model = with_stable_ids(model, before.model, before.unused_id)
+            ids, changes = tuple(model.cluster_ids.tolist()), changes_between(before.model, model)
+            content = CHANGES.dumps(Finish(before.opened, before.compared_with, ids, changes))
+            files[CHANGES_FILE] = lambda _: content
+        results.write_results(self.path, model, self.settings, files)
 
     def publish_window(
         self,
@@ -161,7 +229,8 @@ class RunDirectory:
         """Writes a one-round run's centres for the reports of one window."""
         folder = self.file("windows", time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(start)))
         if not results.is_finished(folder):
-            model = self.model(advance(protocol_for(self.settings), self.first().progress, tallies))
+            progress, _ = self.rounds.advance(self.first().progress, (), tallies)
+            model = self.model(RunState(progress))
             sources = SOURCES.dumps(WindowSources(tuple(sorted(marks))))
             storage.write(storage.join(folder, _SOURCES_FILE), sources)
             results.write_results(folder, model, self.settings, renderers)
@@ -173,8 +242,15 @@ class RunDirectory:
             self.file("windows", folder) for folder, _, name in names if name == results.REPORT_FILE
         ]
 
-    def model(self, finished: Progress) -> Model:
-        return model_of(self.settings, finished, "device")
+    def model(self, finished: RunState) -> Model:
+        return model_of(self.settings, finished.progress, "device")
+
+    def _has_windows(self) -> bool:
+        return self.settings.protocol == "one-round" and storage.exists(self.file(_WINDOWS_FLAG))
+
+    def _last_word(self) -> bytes:
+        rounds = len(self.expected_reports)
+        return Parameters.of_finished_run(self.run, self.settings.domain, rounds).to_bytes()
 
     def _state_file(self, closed_rounds: int) -> str:
         return self.file("state", f"{closed_rounds:03d}.json")
