@@ -8,13 +8,21 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from ldp_kmeans.cli import terminal
+
 _LOGS_FAILED_STEPS = (
     "apache_beam.runners.common",
     "apache_beam.runners.direct.executor",
     "apache_beam.runners.worker",
 )
+_LOGS_FAILED_JOBS = ("portable_runner", "subprocess_server")
 # Beam loads these if it finds them, for connectors that no command uses: a third of its start-up.
 _UNUSED_EXTRAS = ("pandas", "pymongo", "bson")
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        terminal.warn(record.getMessage())
 
 
 def beam_options(arguments: Sequence[str]) -> Any:
@@ -34,7 +42,9 @@ def _runner() -> Any:
         handler.setLevel(logging.ERROR)
         # Beam logs a failed step with its traceback before raising it; `main` reports it once.
         handler.addFilter(lambda record: not record.name.startswith(_LOGS_FAILED_STEPS))
+        handler.addFilter(lambda record: record.module not in _LOGS_FAILED_JOBS)
         logging.basicConfig(handlers=[handler])
+        logging.getLogger("ldp_kmeans.pipelines").addHandler(_Warnings())
     with _lean_imports():
         return importlib.import_module("ldp_kmeans.pipelines.runner")
 

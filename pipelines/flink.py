@@ -1,98 +1,83 @@
-"""Flink's flags, and the defaults that a job needs there."""
+"""A Flink cluster, as its REST API shows it."""
 
 import json
-import secrets
 import urllib.request
-from collections.abc import Sequence
+from dataclasses import dataclass
 from http.client import HTTPException
 from typing import Any
 
-import apache_beam as beam
-from apache_beam.options import pipeline_options as flags
+from apache_beam.options.pipeline_options import FlinkRunnerOptions, PipelineOptions
 
-from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.pipelines.failures import ClusterUnavailable
 
-# Beam's Python side learns of these only from a running job server.
-JAVA_FLAGS = (
-    "allow_non_restored_state",
-    "auto_watermark_interval",
-    "checkpoint_timeout_millis",
-    "checkpointing_interval",
-    "checkpointing_mode",
-    "disable_metrics",
-    "execution_mode_for_batch",
-    "execution_retry_delay",
-    "externalized_checkpoints_enabled",
-    "fail_on_checkpointing_errors",
-    "faster_copy",
-    "finish_bundle_before_checkpointing",
-    "flink_conf_dir",
-    "max_bundle_size",
-    "max_bundle_time_mills",
-    "min_pause_between_checkpoints",
-    "number_of_execution_retries",
-    "object_reuse",
-    "operator_chaining",
-    "retain_externalized_checkpoints_on_cancellation",
-    "savepoint_path",
-    "shutdown_sources_after_idle_ms",
-    "state_backend",
-    "state_backend_storage_path",
-)
-_STREAMING_DEFAULTS = (
-    "--checkpointing_interval=5000",
-    # Without it, a checkpoint that falls into the first bundle can stall the source for good.
-    "--finish_bundle_before_checkpointing",
-)
 _EMBEDDED_MASTERS = ("[auto]", "[local]")
-_CONNECT_SECONDS = 20
+_ANSWER_SECONDS = 20
 
 
-def default_flags(options: flags.PipelineOptions, given: Sequence[str]) -> list[str]:
-    """What to add to the `given` flags, none of which is overridden."""
-    defaults = list(_STREAMING_DEFAULTS if options.view_as(flags.StandardOptions).streaming else ())
-    defaults.append(f"--job_name=ldp-kmeans-{secrets.token_hex(4)}")  # for `cancel` to find it by
-    master = options.view_as(flags.FlinkRunnerOptions).flink_master
-    portable = options.view_as(flags.PortableOptions)
-    if master not in _EMBEDDED_MASTERS and not portable.job_endpoint:
-        offered = _configuration(master)
-        endpoint = offered.get("ldp-kmeans.job-endpoint")
-        if endpoint and not options.view_as(flags.FlinkRunnerOptions).flink_job_server_jar:
-            defaults.append(f"--job_endpoint={endpoint}")
-        if (worker := offered.get("ldp-kmeans.worker")) and not portable.environment_type:
-            # Workers refuse a graph from another Beam version; then this process does their work.
-            if offered.get("ldp-kmeans.beam-version") == beam.__version__:
-                defaults += [
-                    "--environment_type=PROCESS",
-                    f"--environment_options=process_command={worker}",
-                ]
-            else:
-                defaults.append("--environment_type=LOOPBACK")
-    named = {flag.partition("=")[0] for flag in given}
-    return [flag for flag in defaults if flag.partition("=")[0] not in named]
+@dataclass(frozen=True)
+class Facts:
+    version: str  # major and minor
+    config: dict[str, str]  # only what was set, without Flink's defaults
+    slots: int
+    free_slots: int
+
+    @property
+    def elastic(self) -> bool:
+        """Under Kubernetes or YARN, Flink starts TaskManagers when a job needs them."""
+        return any(key.startswith(("kubernetes.", "yarn.")) for key in self.config)
 
 
-def cancel(options: flags.PipelineOptions) -> None:
-    """Beam's own cancel only stops the job server from watching; the job would run on."""
-    master = options.view_as(flags.FlinkRunnerOptions).flink_master
-    name = options.view_as(flags.GoogleCloudOptions).job_name
-    if master not in _EMBEDDED_MASTERS:
-        jobs = _rest(master, "jobs/overview")["jobs"]
-        if ours := [job for job in jobs if job["name"] == name and job["end-time"] < 0]:
-            _rest(master, f"jobs/{max(ours, key=lambda job: job['start-time'])['jid']}", "PATCH")
+@dataclass(frozen=True)
+class Flink:
+    master: str
+
+    @classmethod
+    def of(cls, options: PipelineOptions) -> "Flink | None":
+        """None when the job server picks the cluster, or is one itself."""
+        master = options.view_as(FlinkRunnerOptions).flink_master.strip()
+        return None if master in _EMBEDDED_MASTERS else cls(master)
+
+    @property
+    def url(self) -> str:
+        return (self.master if "://" in self.master else f"http://{self.master}").rstrip("/")
+
+    def facts(self) -> Facts:
+        try:
+            version, overview = self._ask("config")["flink-version"], self._ask("overview")
+            config = {entry["key"]: entry["value"] for entry in self._ask("jobmanager/config")}
+            return Facts(
+                minor_version(version), config, overview["slots-total"], overview["slots-available"]
+            )
+        except (KeyError, TypeError):
+            raise self._silence() from None
+
+    def active_jobs(self, name: str) -> set[str]:
+        jobs = self._ask("jobs/overview")["jobs"]
+        return {job["jid"] for job in jobs if job["name"] == name and job["end-time"] < 0}
+
+    def failures(self, job: str) -> dict[int, str]:
+        """The traceback of each of the job's latest failures, by its time."""
+        entries = self._ask(f"jobs/{job}/exceptions")["exceptionHistory"]["entries"]
+        return {entry["timestamp"]: entry["stacktrace"] for entry in entries}
+
+    def cancel(self, job: str) -> None:
+        self._ask(f"jobs/{job}", "PATCH")
+
+    def _ask(self, path: str, method: str = "GET") -> Any:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        try:
+            request = urllib.request.Request(f"{self.url}/v1/{path}", method=method)
+            with direct.open(request, timeout=_ANSWER_SECONDS) as response:
+                return json.load(response)
+        except (OSError, ValueError, HTTPException):
+            raise self._silence() from None
+
+    def _silence(self) -> ClusterUnavailable:
+        return ClusterUnavailable(
+            f"no Flink cluster answers at {self.master}; give its REST address, which is that "
+            "of its dashboard"
+        )
 
 
-def _configuration(master: str) -> dict[str, str]:
-    """A cluster can name its job server and its worker program in its own config.yaml."""
-    return {entry["key"]: entry["value"] for entry in _rest(master, "jobmanager/config")}
-
-
-def _rest(master: str, path: str, method: str = "GET") -> Any:
-    address = master if master.startswith(("http://", "https://")) else f"http://{master}"
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
-        request = urllib.request.Request(f"{address}/v1/{path}", method=method)
-        with direct.open(request, timeout=_CONNECT_SECONDS) as response:
-            return json.load(response)
-    except (OSError, ValueError, HTTPException):
-        raise InputError(f"no Flink cluster answers at {master}; give its REST address") from None
+def minor_version(version: str) -> str:
+    return ".".join(version.partition("-")[0].split(".")[:2])

@@ -1,10 +1,10 @@
-"""Beam's options and runners: strict flags, private defaults, and offline local runs."""
+"""Beam's options and runners: strict flags, private defaults, offline local runs, and clusters."""
 
-import argparse
 import functools
-import re
+import secrets
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import apache_beam as beam
@@ -14,18 +14,19 @@ from apache_beam.runners.direct.direct_runner import BundleBasedDirectRunner
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.pipelines import flink, local
+from ldp_kmeans.pipelines import beam_flags, flink_flags, following, job_server, local
+from ldp_kmeans.pipelines.failures import ClusterUnavailable, JobFailed, plain_errors
+from ldp_kmeans.pipelines.flink import Flink
 from ldp_kmeans.pipelines.loopback import loopback_only
 from ldp_kmeans.pipelines.read_ahead import ReadAhead
+from ldp_kmeans.pipelines.trial import Trial
 
 _LOCAL_RUNNERS = ("direct", "switchingdirect", "fnapi")
+_JOB_SERVER_RUNNERS = ("flink", "portable")
 # Otherwise Dataflow saves the elements on which a step fails, and those are raw points.
 _NO_SAMPLING = "disable_always_on_exception_sampling"
-
-
-class _StrictParser(flags._BeamArgumentParser):
-    def error(self, message: str) -> None:
-        raise InputError(message)
+_TRIAL_SECONDS = 600  # a TaskManager may have to start, and to pull an image
+_WATCH_SECONDS = 1.0
 
 
 class _CachedViews(flags.PipelineOptions):
@@ -35,29 +36,17 @@ class _CachedViews(flags.PipelineOptions):
 
 
 def set_up_filesystems(arguments: Sequence[str]) -> None:
-    _check_flags(arguments)
-    FileSystems.set_options(flags.PipelineOptions(list(arguments)))
-
-
-def _check_flags(arguments: Sequence[str]) -> None:
-    """Beam ignores a flag that it does not know; here that is an error."""
-    parser = _StrictParser(allow_abbrev=False, add_help=False, conflict_handler="resolve")
-    for options_class in flags.PipelineOptions.__subclasses__():
-        options_class._add_argparse_args(parser)
-    for name in flink.JAVA_FLAGS:
-        parser.add_argument(f"--{name}", nargs="?", help=argparse.SUPPRESS)
-    if unknown := parser.parse_known_args(arguments)[1]:
-        raise InputError(f"unknown argument {unknown[0].partition('=')[0]}; see --help")
+    FileSystems.set_options(parse_options(arguments))
 
 
 def parse_options(arguments: Sequence[str] = ()) -> flags.PipelineOptions:
-    if arguments:
-        _check_flags(arguments)
+    """Asks no server, so flags that only a job server can know are checked with the first job."""
+    unknown = beam_flags.unknown(arguments, {}) if arguments else []
     options = flags.PipelineOptions(list(arguments))
+    if not (unknown and unknown[0].startswith("--") and _has_job_server(options)):
+        beam_flags.refuse(unknown)
     if is_local(options):
         return _CachedViews(list(arguments))
-    if runner_name(options) == "flink":
-        return flags.PipelineOptions([*arguments, *flink.default_flags(options, arguments)])
     if runner_name(options) == "dataflow":
         options.view_as(flags.DebugOptions).add_experiment(_NO_SAMPLING)
     return options
@@ -77,16 +66,50 @@ def runs_in_this_process(options: flags.PipelineOptions) -> bool:
     return is_local(options) and mode != "multi_processing"
 
 
+def only_submits(options: flags.PipelineOptions) -> bool:
+    return bool(
+        options.view_as(flags.GoogleCloudOptions).template_location
+        or options.view_as(flags.TestOptions).dry_run
+        or options.view_as(flags.StandardOptions).no_wait_until_finish
+    )
+
+
 def new_pipeline(options: flags.PipelineOptions) -> beam.Pipeline:
-    runner = None
-    if is_local(options):
-        # The DirectRunner would first try to download Prism, and then fall back on these engines.
-        streaming = options.view_as(flags.StandardOptions).streaming
-        runner = BundleBasedDirectRunner() if streaming else FnApiRunner()
+    return _pipeline(_connected(options))
+
+
+def check_cluster(
+    options: flags.PipelineOptions, *, reads: str | None = None, writes: str | None = None
+) -> None:
+    """Refuses, with the remedy, a job that could not work. No user's point is read.
+
+    Behind a job server this runs a trial job, in which a worker opens the file `reads` and writes
+    to the folder `writes`. `ClusterUnavailable` is a refusal that may pass by itself.
+    """
+    new_pipeline(options)
+    if (
+        not _has_job_server(options)
+        or options.view_as(flags.PortableOptions).output_executable_path
+    ):
+        return
+    small = _trial_options(_connected(options))
+    pipeline, trial = _pipeline(small), Trial(reads, writes)
+    _ = pipeline | beam.Impulse() | "Trial" >> beam.Map(trial.on_worker)
+    give_up = time.monotonic() + _TRIAL_SECONDS
+
+    def never_in_time() -> bool:
+        if time.monotonic() > give_up:
+            raise JobFailed(f"no worker took it within {_TRIAL_SECONDS} seconds")
+        return False
+
     try:
-        return beam.Pipeline(runner, options)
-    except (ValueError, ImportError) as error:
-        raise InputError(" ".join(str(error).split())) from None
+        _run(pipeline, small, never_in_time, None, _WATCH_SECONDS)
+    except JobFailed as error:
+        raise ClusterUnavailable(
+            f"the cluster could not run a trial job ({error}); check that the job server is built "
+            "for its version of Flink, and that --environment_type suits its TaskManagers"
+        ) from None
+    trial.on_launcher()
 
 
 @contextmanager
@@ -106,53 +129,109 @@ def job(
     )
     with linking as link:
         yield pipeline, link
-        with plain_input_errors():
-            result = start(pipeline)
-            try:
-                if not only_submits(options):
-                    wait_for(result)
-            except KeyboardInterrupt:
-                cancel(result, options)  # a cluster's job would outlive this process
-                raise
+        run(pipeline, options)
 
 
-def start(pipeline: beam.Pipeline) -> Any:
-    with loopback_only():
-        return pipeline.run()
+def run(
+    pipeline: beam.Pipeline,
+    options: flags.PipelineOptions,
+    *,
+    done: Callable[[], bool] = lambda: False,
+    stop: Callable[[], None] | None = None,
+    every: float = _WATCH_SECONDS,
+) -> None:
+    """Runs a `new_pipeline` until it ends or is `done`, which is asked `every` so many seconds.
+
+    A job never outlives this call, unless the options only submit it. `stop` ends it in place of
+    the runner's own way.
+    """
+    _run(pipeline, _connected(options), done, stop, every)
 
 
-def cancel(result: Any, options: flags.PipelineOptions) -> None:
-    if runner_name(options) == "flink":
-        flink.cancel(options)
-    result.cancel()
+def _run(
+    pipeline: beam.Pipeline,
+    options: flags.PipelineOptions,
+    done: Callable[[], bool],
+    stop: Callable[[], None] | None,
+    every: float,
+) -> None:
+    on_flink = None
+    if runner_name(options) == "flink" and (cluster := Flink.of(options)):
+        with suppress(ClusterUnavailable):  # only the job server may be able to reach it
+            name = options.view_as(flags.GoogleCloudOptions).job_name
+            on_flink = following.FlinkJob(cluster, name)
+
+    def watch() -> bool:
+        if on_flink:
+            on_flink.watch()
+        return done()
+
+    def cancel() -> None:
+        if on_flink:
+            on_flink.cancel()
+        result.cancel()
+
+    with plain_errors(remote=not is_local(options)):
+        with loopback_only():
+            result = pipeline.run()
+        if not only_submits(options):
+            following.follow(result, watch, stop or cancel, every)
 
 
-def wait_for(result: Any) -> None:
-    if (state := result.wait_until_finish()) != "DONE":
-        raise RuntimeError(f"the Beam job ended in state {state}")
-
-
-def only_submits(options: flags.PipelineOptions) -> bool:
-    return bool(
-        options.view_as(flags.GoogleCloudOptions).template_location
-        or options.view_as(flags.TestOptions).dry_run
-        or options.view_as(flags.StandardOptions).no_wait_until_finish
-    )
-
-
-@contextmanager
-def plain_input_errors() -> Iterator[None]:
-    """Recovers the failures that are no bugs. Runners wrap them, some only as text."""
+def _pipeline(options: flags.PipelineOptions) -> beam.Pipeline:
+    runner = None
+    if is_local(options):
+        # The DirectRunner would first try to download Prism, and then fall back on these engines.
+        streaming = options.view_as(flags.StandardOptions).streaming
+        runner = BundleBasedDirectRunner() if streaming else FnApiRunner()
     try:
-        yield
-    except Exception as error:
-        cause: BaseException | None = error
-        while (
-            cause and not isinstance(cause, KeyboardInterrupt) and not getattr(cause, "errno", None)
-        ):
-            cause = cause.__cause__ or cause.__context__
-        if found := re.findall(r"InputError: (.*)", f"{type(error).__name__}: {error}"):
-            raise InputError(re.sub(r" \[while running .*", "", found[-1])) from None
-        if cause:
-            raise cause from None
-        raise
+        return beam.Pipeline(runner, options)
+    except (ValueError, ImportError) as error:
+        raise InputError(" ".join(str(error).split())) from None
+
+
+def _has_job_server(options: flags.PipelineOptions) -> bool:
+    return runner_name(options) in _JOB_SERVER_RUNNERS
+
+
+@functools.cache
+def _connected(options: flags.PipelineOptions) -> flags.PipelineOptions:
+    """The options with all that the cluster calls for, and with a job server that answers."""
+    if not _has_job_server(options):
+        return options
+    arguments = list(options._flags)
+    if runner_name(options) == "flink":
+        name = f"--job_name=ldp-kmeans-{secrets.token_hex(4)}"  # to find the job by
+        arguments = flink_flags.complete([name, *arguments])
+    options = flags.PipelineOptions(arguments)
+    portable = options.view_as(flags.PortableOptions)
+    uploads = options.view_as(flags.FlinkRunnerOptions).flink_submit_uber_jar and Flink.of(options)
+    starts_one = not (portable.job_endpoint or uploads)
+    if options.view_as(flags.StandardOptions).no_wait_until_finish and (
+        starts_one or portable.environment_type == "LOOPBACK"
+    ):
+        raise InputError(
+            "--no_wait_until_finish would end the job's LOOPBACK workers, or its job server, with "
+            "this process; leave it out, or give --job_endpoint and another --environment_type"
+        )
+    if starts_one and runner_name(options) == "portable":
+        raise InputError("the PortableRunner needs --job_endpoint HOST:PORT")
+    if starts_one:
+        arguments.append(f"--job_endpoint={job_server.start(arguments)}")
+        options = flags.PipelineOptions(arguments)
+    has_address = options.view_as(flags.PortableOptions).job_endpoint not in (None, "embed")
+    beam_flags.refuse(
+        beam_flags.unknown(arguments, job_server.flags_of(options) if has_address else {})
+    )
+    return options
+
+
+def _trial_options(options: flags.PipelineOptions) -> flags.PipelineOptions:
+    """For a batch job in one slot that is waited for, starts afresh and is not retried."""
+    arguments = beam_flags.without(
+        options._flags,
+        ("streaming", "no_wait_until_finish", "savepoint_path", "checkpointing_interval"),
+    )
+    if runner_name(options) == "flink":
+        arguments += ["--parallelism=1", "--number_of_execution_retries=0"]
+    return flags.PipelineOptions(arguments)

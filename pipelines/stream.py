@@ -3,8 +3,6 @@
 import contextlib
 import threading
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
@@ -19,7 +17,6 @@ from ldp_kmeans.transforms.streaming.sources import WatchFeed, live_stream
 
 _POLLS_PER_WINDOW = 5
 _LONGEST_POLL = 5  # seconds; the DirectRunner gives up on a source that is silent for 30
-_STOP_SECONDS = 60
 
 
 def stream(
@@ -54,33 +51,5 @@ def stream(
             | HarvestWindows(run, pace.window)
             | CloseRounds(run, pace, feed.compact, renderers)
         )
-        with runner.plain_input_errors():
-            result = runner.start(pipeline)
-            if not runner.only_submits(options):
-                cancel = partial(runner.cancel, result, options)
-                _follow(result, done, stopped.set if runner.is_local(options) else cancel, interval)
-
-
-def _follow(
-    result: Any, done: Callable[[], bool], stop: Callable[[], None], interval: float
-) -> None:
-    """Only a blocking wait brings a job's failure to light, so that waits in a thread."""
-    failures: list[BaseException] = []
-
-    def wait() -> None:
-        try:
-            runner.wait_for(result)
-        except Exception as error:
-            failures.append(error)
-
-    waiting = threading.Thread(target=wait, daemon=True)
-    waiting.start()
-    try:
-        while waiting.is_alive() and not done():
-            waiting.join(interval)
-        if failures:
-            raise failures[0]
-    finally:
-        if waiting.is_alive():
-            stop()
-            waiting.join(_STOP_SECONDS)
+        stop = stopped.set if runner.is_local(options) else None
+        runner.run(pipeline, options, done=done, stop=stop, every=interval)

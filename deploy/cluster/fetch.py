@@ -66,7 +66,7 @@ def _python(folder: Path) -> None:
         _run(sys.executable, "-m", "venv", folder)
     _pip("--requirement", HERE / "requirements.txt", "--editable", ROOT)
     # The PROCESS environment takes one executable and no arguments.
-    command = shlex.join([str(PYTHON), "-P", str(HERE / "worker.py")])
+    command = shlex.join([str(PYTHON), "-P", "-m", "ldp_kmeans.cli.worker"])
     WORKER.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
     WORKER.chmod(0o755)
 

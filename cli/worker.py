@@ -1,4 +1,4 @@
-"""A Python worker for Beam's PROCESS environment.
+"""`ldp-kmeans-worker`: a Python worker for Beam's PROCESS environment.
 
 Stands in for the `boot` program of Beam's container image, which its wheel leaves out. It only
 dials the TaskManager that started it and listens on nothing. Staged files are not fetched:
@@ -15,7 +15,7 @@ from google.protobuf import json_format, text_format
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser("ldp-kmeans-worker", description=__doc__)
     parser.add_argument("--id", required=True)
     parser.add_argument("--provision_endpoint", required=True)
     arguments, _ = parser.parse_known_args()
