@@ -1,159 +1,76 @@
-"""Files on the local disk or on any Beam filesystem. Beam is imported for remote paths only."""
+"""Reading, writing and listing files, wherever they are."""
 
 import contextlib
 import os
-import secrets
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from ldp_kmeans.mechanisms.errors import InputError
-
-
-class Entry(NamedTuple):
-    name: str  # relative to the listed folder, with forward slashes
-    size: int
-    modified: float
-
-
-def join(folder: str, *names: str) -> str:
-    return "/".join([folder.rstrip("/"), *names])
-
-
-def is_remote(path: str) -> bool:
-    return "://" in path
-
-
-def absolute(path: str | os.PathLike[str]) -> str:
-    """Workers need not share the launcher's working directory."""
-    text = os.fspath(path)
-    return text if is_remote(text) else os.path.abspath(text)
+from ldp_kmeans.storage.errors import StorageError
+from ldp_kmeans.storage.paths import beside, is_hidden, is_remote, join
+from ldp_kmeans.storage.schemes import store_of
+from ldp_kmeans.storage.store import Entry
 
 
 def exists(path: str) -> bool:
-    return bool(_beam(path).exists(path)) if is_remote(path) else os.path.exists(path)
+    """False only if the store says so. A local folder exists too."""
+    return store_of(path).exists(path)
+
+
+def stat(path: str) -> Entry:
+    """The file, under its whole path. Raises MissingFile for a folder too."""
+    return store_of(path).stat(path)
 
 
 def open_file(path: str) -> BinaryIO:
-    if is_remote(path):
-        stream: BinaryIO = _beam(path).open(path, compression_type="uncompressed")
-        return stream
-    return open(path, "rb")
+    """The bytes as they are stored, seekable."""
+    return store_of(path).open(path)
 
 
 def read(path: str) -> bytes:
-    with open_file(path) as stream:
-        return stream.read()
+    return store_of(path).read(path)
+
+
+def list_files(folder: str, *, hidden: bool = False) -> list[Entry]:
+    """Every file at any depth, by name; with `hidden`, also under names that start with . or _."""
+    entries = store_of(folder).list(folder, hidden=hidden)
+    return sorted(entry for entry in entries if hidden or not is_hidden(entry.name))
 
 
 def write(path: str, content: bytes) -> None:
     """Readers see the old file or the whole new one, whenever the writer dies."""
-    publish(stage(path, content), path)
+    store_of(path).write(path, content)
 
 
-def stage(path: str, content: bytes) -> str:
-    """Writes under a hidden name beside `path`, for `publish` to move into place."""
-    folder, _, name = absolute(path).rpartition("/")
-    staged = f"{folder}/.{name}.{secrets.token_hex(6)}.tmp"
-    if is_remote(path):
-        with _beam(path).create(staged, compression_type="uncompressed") as stream:
-            stream.write(content)
-        return staged
-    os.makedirs(folder or "/", exist_ok=True)
-    try:
-        with open(staged, "wb") as local:
-            local.write(content)
-            local.flush()
-            os.fsync(local.fileno())
-    except OSError:
-        delete(staged)
-        raise
-    return staged
+def writing(path: str) -> contextlib.AbstractContextManager[BinaryIO]:
+    """`write` for a file too large for memory. It appears when the block ends without an error."""
+    return store_of(path).writing(path)
 
 
-def publish(staged: str, path: str) -> None:
-    if is_remote(path):
-        _replace_remote(staged, path)
-        return
-    os.replace(staged, path)
-    if os.name == "posix":  # a ledger's entry must outlive a power cut, name and all
-        folder = os.open(os.path.dirname(staged), os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+def write_together(folder: str, files: Mapping[str, bytes]) -> None:
+    """Writes each file whole. Wherever the last one is, the others belong with it."""
+    store_of(folder).write_together({join(folder, name): files[name] for name in files})
 
 
-def _replace_remote(staged: str, path: str) -> None:
-    try:
-        _beam(path).rename([staged], [path])
-    except OSError:
-        if not exists(path):
-            raise
-        # HDFS does not rename over a file. One that is already right never goes missing.
-        if read(path) == read(staged):
-            delete(staged)
-        else:
-            delete(path)
-            _beam(path).rename([staged], [path])
+def write_once(path: str, proposal: bytes) -> bytes:
+    """Returns what the file holds for good: `proposal`, or that of a writer who came first."""
+    # A writer that lost may have lost to itself, if the answer to its first try went astray.
+    return proposal if store_of(path).create(path, proposal) else read(path)
 
 
 def delete(path: str) -> None:
     """A file that is already gone is no error."""
-    if not is_remote(path):
-        Path(path).unlink(missing_ok=True)
-        return
-    try:
-        _beam(path).delete([path])
-    except OSError:
-        if exists(path):
-            raise
+    store_of(path).delete(path)
 
 
 def delete_folder(folder: str) -> None:
-    """Deletes what `list_files` lists, and a local folder itself if that empties it."""
-    for entry in list_files(folder):
+    """Deletes every file in it, and a local folder itself if that empties it."""
+    for entry in list_files(folder, hidden=True):
         delete(join(folder, entry.name))
     if not is_remote(folder):
         with contextlib.suppress(OSError):
             os.rmdir(folder)
-
-
-def list_files(folder: str) -> list[Entry]:
-    """Every file at any depth, by name. Names that start with "." or "_" are unfinished work."""
-    entries = []
-    if is_remote(folder):
-        entries = _list_remote(folder) if _is_listable(folder) else []
-    else:
-        for parent, _, names in os.walk(folder):
-            for path in (Path(parent, name) for name in names):
-                with contextlib.suppress(FileNotFoundError):
-                    status = path.stat()
-                    name = path.relative_to(folder).as_posix()
-                    entries.append(Entry(name, status.st_size, status.st_mtime))
-    return sorted(
-        entry for entry in entries if not any(part[:1] in "._" for part in entry.name.split("/"))
-    )
-
-
-def _is_listable(folder: str) -> bool:
-    """An object store has no folders, and lists any prefix. HDFS fails on a missing one."""
-    return not _beam(folder).get_filesystem(folder).has_dirs() or exists(folder)
-
-
-def _list_remote(folder: str) -> list[Entry]:
-    prefix, system, entries = join(folder, ""), _beam(folder).get_filesystem(folder), []
-    for found in system.match([prefix + "**"])[0].metadata_list:
-        name = found.path.removeprefix(prefix)
-        inner = None
-        # HDFS lists one level only, and shows a folder as an empty file.
-        if system.has_dirs() and not found.size_in_bytes:
-            with contextlib.suppress(OSError):
-                inner = _list_remote(found.path)
-        if inner is None:
-            entries.append(Entry(name, found.size_in_bytes, found.last_updated_in_seconds))
-        else:
-            entries += [entry._replace(name=f"{name}/{entry.name}") for entry in inner]
-    return entries
 
 
 def check_writable(folder: str, *, reachable: bool = True) -> None:
@@ -161,33 +78,28 @@ def check_writable(folder: str, *, reachable: bool = True) -> None:
 
     A launcher that only writes a job out need not be able to reach a remote folder.
     """
-    if is_remote(folder):
-        _beam(folder)
-        try:
-            if reachable:
-                delete(stage(join(folder, "probe"), b""))
-        except Exception as error:  # each filesystem's client has errors of its own
-            raise InputError(f"{folder}: cannot write there: {error}") from None
+    nearest = folder
+    if is_remote(folder) and not reachable:
         return
-    parent = Path(folder).absolute()
-    while not parent.exists():
-        parent = parent.parent
-    if not parent.is_dir():
-        raise InputError(f"{folder}: cannot write there: {parent} is a file, not a folder")
+    if not is_remote(folder):
+        whole = Path(folder).absolute()
+        nearest = str(next(path for path in (whole, *whole.parents) if os.path.exists(path)))
+        if not os.path.isdir(nearest):
+            raise InputError(f"{folder}: cannot write there: {nearest} is a file, not a folder")
+    probe = beside(join(nearest, "probe"))
     try:
-        delete(stage(str(parent / "probe"), b""))
-    except OSError as error:
+        write(probe, b"")
+        delete(probe)
+    except StorageError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
 
 
-def _beam(path: str) -> Any:
-    from apache_beam.io.filesystems import FileSystems
+def stage(path: str, content: bytes) -> str:
+    staged = beside(path)
+    write(staged, content)
+    return staged
 
-    try:
-        FileSystems.get_filesystem(path)
-    except ValueError:
-        scheme = path.partition("://")[0]
-        raise InputError(
-            f"{path}: no Beam filesystem is installed for {scheme}://; install its Beam extra"
-        ) from None
-    return FileSystems
+
+def publish(staged: str, path: str) -> None:
+    write(path, read(staged))
+    delete(staged)

@@ -1,11 +1,14 @@
 """Filesystems in memory, which only Beam's filesystem interface can reach."""
 
 import io
+import threading
 
 from apache_beam.io.filesystem import FileMetadata
+from apache_beam.io.hadoopfilesystem import HadoopFileSystem
 from apache_beam.io.localfilesystem import LocalFileSystem
 
 OBJECTS = {}
+_NAME_NODE = threading.Lock()
 
 
 class _Upload(io.BytesIO):
@@ -30,7 +33,8 @@ class Bucket(LocalFileSystem):
         return FileMetadata(path, len(OBJECTS[path]))
 
     def _list(self, prefix):
-        return [self.metadata(path) for path in list(OBJECTS) if path.startswith(prefix)]
+        held = OBJECTS.copy().items()
+        return [FileMetadata(path, len(data)) for path, data in held if path.startswith(prefix)]
 
     def open(self, path, *_, **__):
         return io.BytesIO(OBJECTS[path])
@@ -62,6 +66,8 @@ class Tree(Bucket):
         return path in OBJECTS or bool(super()._list(path.rstrip("/") + "/"))
 
     def metadata(self, path):
+        if not self.exists(path):
+            raise OSError(f"{path} is not there")
         return FileMetadata(path, len(OBJECTS.get(path, b"")))
 
     def _url_dirname(self, path):
@@ -72,9 +78,16 @@ class Tree(Bucket):
         names = {found.path.removeprefix(prefix).split("/")[0] for found in super()._list(prefix)}
         if not names:
             raise OSError(f"{folder} is not a folder")
-        return [self.metadata(prefix + name) for name in names]
+        return [FileMetadata(prefix + name, len(OBJECTS.get(prefix + name, b""))) for name in names]
 
     def rename(self, sources, destinations):
-        if OBJECTS.keys() & destinations:
-            raise OSError("the destination exists")
-        super().rename(sources, destinations)
+        with _NAME_NODE:
+            if any(path in OBJECTS for path in destinations):
+                raise OSError("the destination exists")
+            super().rename(sources, destinations)
+
+
+def stand_in_for_hdfs(monkeypatch):
+    """Makes hdfs:// paths reach a Tree."""
+    monkeypatch.setattr(HadoopFileSystem, "scheme", classmethod(lambda cls: "real-hdfs"))
+    monkeypatch.setattr(Tree, "scheme", classmethod(lambda cls: "hdfs"))

@@ -21,6 +21,7 @@ from ldp_kmeans.server.ledger import Ledger
 from ldp_kmeans.server.nights import Nights
 from ldp_kmeans.server.results import load_model
 from tests.server.test_cluster_ids import FAR, PLANE, A, B, C, model
+from tests.stores import before_each_write
 
 FORK = multiprocessing.get_context("fork")
 SETTINGS = Settings(domain=PLANE, k=2, epsilon=1, users=200, seed=0)
@@ -196,14 +197,13 @@ def test_racing_dates_share_the_budget_and_never_an_id(nights):
 
 def test_racing_jobs_of_one_date_are_all_charged_and_write_one_result(nights, tmp_path):
     def job(number):
-        charge, publish = night(1, budget=9), storage.publish
+        charge, write = night(1, budget=9), storage.write_together
 
-        def recording(staged, path):
-            if path.endswith("centers.csv"):
-                (tmp_path / f"seen-{number}").write_bytes(storage.read(staged))
-            publish(staged, path)
+        def recording(folder, files):
+            (tmp_path / f"seen-{number}").write_bytes(files["centers.csv"])
+            write(folder, files)
 
-        storage.publish = storage.files.publish = recording
+        storage.write_together = recording
         assert nights.ledger().charge(charge)
         all_charged.wait(60)
         nights.publish(charge, SETTINGS, {}, model(A, (number, 5)))
@@ -217,14 +217,11 @@ def test_racing_jobs_of_one_date_are_all_charged_and_write_one_result(nights, tm
 
 def test_a_kill_at_each_write_leaves_a_night_that_can_be_finished(tmp_path):
     def doomed(nights, writes_left):
-        publish = storage.publish
-
-        def dying(staged, path):
+        def dying(path):
             if not next(writes_left, False):
                 os.kill(os.getpid(), signal.SIGKILL)
-            publish(staged, path)
 
-        storage.publish = storage.files.publish = dying
+        before_each_write(pytest.MonkeyPatch(), dying)
         run(nights, night(1), model(A, B))
 
     ends = set()
@@ -242,5 +239,5 @@ def test_a_kill_at_each_write_leaves_a_night_that_can_be_finished(tmp_path):
             run(nights, night(1), model(A, C))
         first_won = load_model(nights.folder("2026-03-01")).centers[1].tolist() == list(B)
         ends.add((decided, first_won, nights.ledger().spent.epsilon))
-    # Killed before the charge, after it, while fixing the model, and after that.
-    assert ends == {(False, False, 1), (False, False, 2), (False, True, 2), (True, True, 1)}
+    # Killed before the charge, after it, and once the model was fixed.
+    assert ends == {(False, False, 1), (False, False, 2), (True, True, 1)}

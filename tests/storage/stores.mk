@@ -1,0 +1,15 @@
+# `make test-stores` runs every test that takes the fixture `place` against an S3 and a GCS server
+# on loopback. Google's client makes Beam look for credentials, so it stays out of .venv.
+STORES_ENV := build/stores
+STORES ?= s3,gs
+
+.PHONY: test-stores
+
+test-stores: $(STORES_ENV)/.installed
+	LDP_KMEANS_TEST_STORES=$(STORES) OPENBLAS_NUM_THREADS=1 $(STORES_ENV)/bin/pytest -q \
+	    $$(grep -rl --include='test_*.py' '^pytest_plugins = .*tests.stores' tests)
+
+$(STORES_ENV)/.installed: tests/storage/requirements.txt pyproject.toml setup.py
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --requirement $< --editable ".[aws,test]"
+	touch $@
