@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from ldp_kmeans.estimators import LocalKMeans, LocalKMedians
     from ldp_kmeans.mechanisms.domain import Domain
     from ldp_kmeans.mechanisms.errors import InputError
+    from ldp_kmeans.privacy_budget import PrivacyBudget
     from ldp_kmeans.protocols.model import Model
+    from ldp_kmeans.protocols.reclustering import recluster
     from ldp_kmeans.protocols.settings import Settings
     from ldp_kmeans.server.results import load_model, save_model
 
@@ -24,9 +26,11 @@ __all__ = [
     "LocalKMeans",
     "LocalKMedians",
     "Model",
+    "PrivacyBudget",
     "Refusal",
     "Settings",
     "load_model",
+    "recluster",
     "save_model",
 ]
 
@@ -37,9 +41,11 @@ _MODULES = {
     "LocalKMeans": "estimators",
     "LocalKMedians": "estimators",
     "Model": "protocols.model",
+    "PrivacyBudget": "privacy_budget",
     "Refusal": "device",
     "Settings": "protocols.settings",
     "load_model": "server.results",
+    "recluster": "protocols.reclustering",
     "save_model": "server.results",
 }
 

@@ -1,5 +1,6 @@
 """scikit-learn estimators. They run the protocols in this process, and never start Beam."""
 
+import math
 import warnings
 from collections.abc import Iterator, Mapping
 from numbers import Integral
@@ -19,13 +20,23 @@ from ldp_kmeans import estimator_inputs as inputs
 from ldp_kmeans.mechanisms.domain import Domain, Embedded
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import squared_distances
+from ldp_kmeans.privacy_budget import PrivacyBudget
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_blocks, run_on_points
 from ldp_kmeans.protocols.labels import label_rows, total_cost, usable_chunks
 from ldp_kmeans.protocols.model import Model, model_of
 from ldp_kmeans.protocols.planner import plan
+from ldp_kmeans.protocols.public_sample import PublicSample
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.server.results import load_model, save_model
+
+# The default is 1, yet `central_epsilon` alone must replace it where a stated 1 would cap it. So
+# it is told apart by identity, which `clone` keeps.
+_UNSTATED_EPSILON = float("1")
+_IGNORED_Y = (
+    "fit ignores its second argument, and protects each row on its own. If those are user ids, "
+    "pass them as user_ids=..., so that the guarantee covers all of a user's rows."
+)
 
 
 class _LocalClustering(
@@ -37,12 +48,18 @@ class _LocalClustering(
         self,
         n_clusters: int = 8,
         *,
-        epsilon: float = 1.0,
+        epsilon: float = _UNSTATED_EPSILON,
+        central_epsilon: float | None = None,
+        central_delta: float | None = None,
+        budget: PrivacyBudget | None = None,
         bounds: Any = None,
         radius: float | None = None,
         scale: str = "raw",
+        metric: str = "euclidean",
         protocol: str = "adaptive",
+        rounds: int | None = None,
         init: Any = None,
+        public: Any = None,
         refine: int = 0,
         accounting: str = "cohorts",
         delta: float = 0.0,
@@ -50,11 +67,17 @@ class _LocalClustering(
     ) -> None:
         self.n_clusters = n_clusters
         self.epsilon = epsilon
+        self.central_epsilon = central_epsilon
+        self.central_delta = central_delta
+        self.budget = budget
         self.bounds = bounds
         self.radius = radius
         self.scale = scale
+        self.metric = metric
         self.protocol = protocol
+        self.rounds = rounds
         self.init = init
+        self.public = public
         self.refine = refine
         self.accounting = accounting
         self.delta = delta
@@ -66,7 +89,7 @@ class _LocalClustering(
         Args:
             X: (rows, columns). A row outside the bounds is clipped, and one with a NaN or an
                 infinity is not used; a user with no usable row reports at random.
-            y: Ignored.
+            y: Ignored, with a warning, since it is easily meant for `user_ids`.
             user_ids: Whose each row is. A user's rows become one point, their mean. Without ids,
                 each row is a user.
         """
@@ -81,7 +104,10 @@ class _LocalClustering(
         validate_data(self, table, skip_check_array=True)
         for message in _doubts(settings, embedded):
             warnings.warn(message, stacklevel=2)
+        if y is not None and user_ids is None:
+            warnings.warn(_IGNORED_Y, stacklevel=2)
 
+        self._pay_for(settings)
         protocol = protocol_for(settings)
         if users is None:
             model = model_of(settings, run_on_points(protocol, embedded.points))
@@ -91,7 +117,7 @@ class _LocalClustering(
 
     def fit_predict(self, X: Any, y: Any = None, *, user_ids: Any = None) -> np.ndarray:
         """`fit`, then `predict`. The labels are not private, and are not kept."""
-        return self.fit(X, user_ids=user_ids).predict(X)
+        return self.fit(X, y, user_ids=user_ids).predict(X)
 
     def predict(self, X: Any) -> np.ndarray:
         """Each row's nearest row of `cluster_centers_`, or -1 if it is unusable. Not private."""
@@ -144,7 +170,8 @@ class _LocalClustering(
             bounds=None
             if domain.radius
             else dict(zip(domain.columns, zip(domain.low, domain.high))),
-            radius=domain.radius,
+            radius=domain.radius if domain.metric == "euclidean" else None,
+            metric=domain.metric,
             scale=domain.scale,
             protocol=model.protocol,
             accounting=guarantee.accounting,
@@ -154,6 +181,16 @@ class _LocalClustering(
         if named:
             estimator.feature_names_in_ = np.array(domain.columns, object)
         return estimator._adopt(model, by_name=named)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if self.epsilon is _UNSTATED_EPSILON:
+            del state["epsilon"]
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Options that a pickle lacks, as those of earlier versions do, take their defaults."""
+        super().__setstate__({**(_LocalClustering.__init__.__kwdefaults__ or {}), **state})
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
@@ -173,10 +210,13 @@ class _LocalClustering(
         return int(self.random_state)
 
     def _settings(self, domain: Domain, users: int, seed: int | None) -> Settings:
+        stands_in = self.epsilon is _UNSTATED_EPSILON and self.central_epsilon is not None
         return Settings(
             domain=domain,
             k=self.n_clusters,
-            epsilon=self.epsilon,
+            epsilon=math.inf if stands_in else self.epsilon,
+            central_epsilon=self.central_epsilon,
+            central_delta=self.central_delta,
             users=users,
             objective=self._objective,
             protocol=self.protocol,
@@ -184,8 +224,17 @@ class _LocalClustering(
             delta=self.delta,
             refine=self.refine,
             start=inputs.start_of(self.init, domain),
+            rounds=self.rounds,
+            public=None if self.public is None else _public_rows(self.public, domain),
             seed=seed,
         )
+
+    def _pay_for(self, settings: Settings) -> None:
+        if self.budget is None:
+            return
+        if not isinstance(self.budget, PrivacyBudget):
+            raise InputError("budget must be an ldp_kmeans.PrivacyBudget, which clones can share")
+        self.budget._spend(settings.epsilon, settings.delta)
 
     def _adopt(self, model: Model, by_name: bool) -> Self:
         self.model_ = model
@@ -213,12 +262,19 @@ class LocalKMeans(_LocalClustering):
 
     Args:
         n_clusters: The number of centres.
-        epsilon: Each user's privacy loss: 1 is strict, 4 is loose.
+        epsilon: The local privacy loss of each user's report: 1 is strict, 4 is loose.
+        central_epsilon: The most that the fitted estimator may reveal. It picks the largest local
+            epsilon that keeps to it, up to `epsilon` if that is given too.
+        central_delta: Of the central guarantee; by default well below 1 / users.
+        budget: A `PrivacyBudget`, which refuses the fit that would take it past its total.
         bounds: Public limits, never read from the data: `(low, high)`, each a number or one for
             each column; or `{"column": (low, high), ...}`, which also picks a DataFrame's columns.
         radius: In place of `bounds`, a ball about the origin.
         scale: "raw" measures distances in the columns' units; "bounds" gives all the same range.
+        metric: "cosine" scales each row to length 1, and needs neither bounds nor a radius.
         protocol: "adaptive", "weighted-centers" (the paper's) or "one-round".
+        rounds: The most rounds that the adaptive protocol may take.
+        public: Public rows like those of X, for starting centres and the directions to measure.
         init: An earlier `Model`, or public centres, for the adaptive protocol to start from.
         refine: Settling rounds after "weighted-centers".
         accounting: "cohorts", or the paper's divided budget, "composed", which needs `delta`.
@@ -250,6 +306,15 @@ class LocalKMedians(_LocalClustering):
     """
 
     _objective = "median"
+
+
+def _public_rows(public: Any, domain: Domain) -> PublicSample:
+    try:
+        return PublicSample.of(
+            inputs.as_numbers(inputs.pick_columns(public, domain.columns)), domain
+        )
+    except (InputError, TypeError) as error:
+        raise InputError(f"public: {error}") from None
 
 
 def _doubts(settings: Settings, embedded: Embedded) -> Iterator[str]:

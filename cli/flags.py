@@ -64,7 +64,9 @@ def add_settings(parser: argparse.ArgumentParser, *, users_required: bool = Fals
         help="about how many users there are" + ("" if users_required else "; saves counting them"),
     )
 
-    group = parser.add_argument_group("where points may lie (give --bounds or --radius)")
+    group = parser.add_argument_group(
+        "where points may lie (give --bounds, --radius or --metric cosine)"
+    )
     either = group.add_mutually_exclusive_group()
     either.add_argument(
         "--bounds",
@@ -76,6 +78,12 @@ def add_settings(parser: argparse.ArgumentParser, *, users_required: bool = Fals
         type=float,
         metavar="R",
         help="a ball about the origin, over the numeric columns",
+    )
+    group.add_argument(
+        "--metric",
+        choices=("euclidean", "cosine"),
+        default="euclidean",
+        help="cosine scales each point to length 1, and needs no bounds",
     )
     group.add_argument("--columns", metavar="A,B", help="use only these columns")
     group.add_argument(
@@ -97,6 +105,16 @@ def add_settings(parser: argparse.ArgumentParser, *, users_required: bool = Fals
         "--init",
         metavar="PATH",
         help="start from a result folder, a model.avro, or a table of public centres",
+    )
+    group.add_argument(
+        "--public",
+        metavar="FILE",
+        help="a public table like the users', for starting centres and the directions to measure",
+    )
+    group.add_argument(
+        "--public-label",
+        metavar="COLUMN",
+        help="describe each cluster by this column of its nearest public rows",
     )
     group.add_argument(
         "--refine", type=int, default=0, metavar="N", help="settling rounds after weighted-centers"

@@ -18,6 +18,7 @@ from ldp_kmeans.mechanisms.errors import InputError
 COMMANDS = {
     "plan": "see what a setting can find, without any data",
     "fit": "cluster a table, randomizing every user's report on the way",
+    "recluster": "merge a model's clusters into fewer, at no cost in privacy",
     "predict": "label a table's rows with a model's clusters (not private)",
     "score": "measure a model's cost on a table (not private)",
     "nightly": "fit night after night, within a budget that a ledger keeps",

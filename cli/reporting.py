@@ -15,6 +15,7 @@ from ldp_kmeans.tables.users import Roster, RowCounts
 RENDERERS: Renderers = {"report.html": html.render}
 
 _SHOWN_COLUMNS, _SHOWN_CLUSTERS = 6, 32
+_LABEL_WIDTH = 48
 
 
 class Watcher:
@@ -54,7 +55,25 @@ class Watcher:
             terminal.warn("most points were clipped, so the bounds look wrong; check their units")
 
 
-def show_result(model: Model, folder: str) -> None:
+def show_result(model: Model, folder: str | None) -> None:
+    print(_described_clusters(model) if model.examples else _located_clusters(model))
+    where = f"are in {terminal.printable(folder)}" if folder else "(--output saves them)"
+    print(
+        f"{len(model.centers)} centres from {model.users:,} users at epsilon "
+        f"{model.guarantee.epsilon:g} {where}",
+        flush=True,
+    )
+    if central := model.guarantee.central:
+        print(
+            f"For whoever sees only these results, the central epsilon is {central.epsilon:g} "
+            f"at delta {central.delta:g}. {looseness(model.guarantee.epsilon)}".rstrip(),
+            flush=True,
+        )
+    for warning in model.warnings:
+        terminal.warn(warning)
+
+
+def _located_clusters(model: Model) -> str:
     columns = model.domain.columns[:_SHOWN_COLUMNS]
     more = ["..."] * (len(columns) < model.domain.dimension)
     rows = [["cluster", *columns, *more, "users", "95% within"]]
@@ -69,17 +88,19 @@ def show_result(model: Model, folder: str) -> None:
                 f"{radius:.2g}" if math.isfinite(radius) else "-",
             ]
         )
-    print(terminal.table(rows))
-    print(
-        f"{len(model.centers)} centres from {model.users:,} users at epsilon "
-        f"{model.guarantee.epsilon:g} are in {terminal.printable(folder)}",
-        flush=True,
-    )
-    if central := model.guarantee.central:
-        print(
-            f"For whoever sees only these results, the central epsilon is {central.epsilon:g} "
-            f"at delta {central.delta:g}. {looseness(model.guarantee.epsilon)}".rstrip(),
-            flush=True,
-        )
-    for warning in model.warnings:
-        terminal.warn(warning)
+    return terminal.table(rows)
+
+
+def _described_clusters(model: Model) -> str:
+    shown = slice(_SHOWN_CLUSTERS)
+    rows = [[str(id_), f"{size:,}"] for id_, size in zip(model.cluster_ids[shown], model.sizes)]
+    lines = terminal.table([["cluster", "users"], *rows]).splitlines()
+    texts = ["nearest public rows"] + [
+        " | ".join(_shortened(terminal.printable(label)) for label in labels)
+        for labels in model.examples[shown]
+    ]
+    return "\n".join(f"{line}  {text}".rstrip() for line, text in zip(lines, texts))
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LABEL_WIDTH else f"{label[: _LABEL_WIDTH - 3]}..."

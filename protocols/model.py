@@ -13,7 +13,6 @@ from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Settings, Start
 from ldp_kmeans.protocols.uncertainty import confidence_radius
 
-EXAMPLES = 3  # public labels that describe a cluster
 _SAME_PLACE = 1e-7  # of the unit ball: float32 points cannot tell such centres apart
 _ADVICE = "More users, a larger epsilon, a smaller k, fewer columns or tighter bounds would help."
 
@@ -145,15 +144,8 @@ def _with_placeholders(
 
 def _examples(settings: Settings, centers: np.ndarray) -> tuple[tuple[str, ...], ...]:
     """For each of the k clusters; a placeholder has none."""
-    public, domain = settings.public, settings.domain
-    if public is None or public.labels is None:
-        return ()
-    points = domain.to_unit(domain.normalized(public.points))
-    examples = []
-    for distances in squared_distances(centers, points):
-        labels = dict.fromkeys(public.labels[row] for row in np.argsort(distances, kind="stable"))
-        examples.append(tuple(filter(None, labels))[:EXAMPLES])
-    return (*examples, *[()] * (settings.k - len(centers)))
+    examples = settings.public.examples(centers, settings.domain) if settings.public else []
+    return (*examples, *[()] * (settings.k - len(centers))) if examples else ()
 
 
 def is_about_placeholders(warning: str) -> bool:

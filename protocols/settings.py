@@ -17,6 +17,7 @@ from ldp_kmeans.mechanisms.limits import (
     MAX_K,
     MIN_EPSILON,
 )
+from ldp_kmeans.protocols.public_sample import PublicSample
 
 PROTOCOLS = ("adaptive", "weighted-centers", "one-round")
 OBJECTIVES = ("means", "median")
@@ -35,14 +36,6 @@ class Start:
     shares: np.ndarray | None = None  # of all users, where known
     radii: np.ndarray | None = None  # each cluster's root-mean-square radius, where known
     private: bool = True  # False when they come from a seeded run
-
-
-@dataclass(frozen=True, eq=False)
-class PublicSample:
-    """Points that are no user's secret, and that may be published."""
-
-    points: np.ndarray  # (rows, dimension), in raw units
-    labels: tuple[str, ...] | None = None  # a text for each row
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,6 +110,12 @@ class Settings:
             raise InputError("composed accounting needs a delta between 0 and 1, such as 1e-9")
         if self.delta and not composed:
             raise InputError("delta applies to composed accounting only; cohorts are pure epsilon")
+        if self.public is not None:
+            if not isinstance(self.public, PublicSample):  # plain rows, as users give them
+                sample = PublicSample.of(np.asarray(self.public, float), self.domain)
+                object.__setattr__(self, "public", sample)
+            if self.protocol != "adaptive":
+                raise InputError("only the adaptive protocol can use a public sample")
         if self.rounds is not None:
             _check_whole("rounds", self.rounds, 1, MAX_ROUNDS)
             if self.protocol != "adaptive":

@@ -6,6 +6,7 @@ import json
 from typing import Any
 
 from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.reclustering import estimated_costs, suggested_k
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas import spreadsheet
 from ldp_kmeans.schemas.model_file import model_record
@@ -30,8 +31,9 @@ def centers_csv(model: Model) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def report_json(model: Model, settings: Settings) -> bytes:
-    record = model_record(model)
+def report_json(model: Model, settings: Settings | None) -> bytes:
+    """A model that was merged from another has no `settings` of its own."""
+    record, costs = model_record(model), estimated_costs(model)
     report = {
         "format": "ldp-kmeans/report",
         "version": REPORT_VERSION,
@@ -42,21 +44,31 @@ def report_json(model: Model, settings: Settings) -> bytes:
             "central_statement": central_statement(model.guarantee, model.users),
         },
         "settings": {
-            "k": settings.k,
+            "k": len(model.centers),
             "epsilon": model.guarantee.epsilon,
-            "central_epsilon": settings.central_epsilon,
             "objective": model.objective,
             "protocol": model.protocol,
-            "refine": int(settings.refine),
-            "rounds": settings.rounds,
-            "expected_users": settings.users,
-            "warm_start": settings.start is not None,
-            "seed": settings.seed,
+            **(_requested(settings) if settings else {"reclustered": True}),
             "domain": record["domain"],
         },
-        **{field: record[field] for field in ("users", "warnings", "clusters", "rounds")},
+        **{field: record[field] for field in ("users", "far_share", "far_share_error", "warnings")},
+        "suggested_k": suggested_k(costs, model.objective),
+        "estimated_costs": costs.tolist(),
+        **{field: record[field] for field in ("clusters", "rounds")},
     }
     return json.dumps(report, indent=2, allow_nan=False).encode() + b"\n"
+
+
+def _requested(settings: Settings) -> dict[str, Any]:
+    return {
+        "central_epsilon": settings.central_epsilon,
+        "refine": int(settings.refine),
+        "rounds": settings.rounds,
+        "expected_users": settings.users,
+        "warm_start": settings.start is not None,
+        "public_rows": len(settings.public.points) if settings.public else 0,
+        "seed": settings.seed,
+    }
 
 
 def says_not_private(report: bytes) -> bool:

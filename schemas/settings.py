@@ -1,6 +1,7 @@
 """How a run's settings are stored."""
 
-from ldp_kmeans.protocols.settings import PublicSample, Settings, Start
+from ldp_kmeans.protocols.public_sample import PublicSample
+from ldp_kmeans.protocols.settings import Settings, Start
 from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Maybe, Record
 from ldp_kmeans.schemas.domain import DOMAIN
 

@@ -23,7 +23,7 @@ Renderers = Mapping[str, Callable[[Model], bytes]]  # more files for the folder,
 def write_results(
     folder: str,
     model: Model,
-    settings: Settings,
+    settings: Settings | None,
     renderers: Renderers | None = None,
 ) -> None:
     """Each file appears whole. report.json comes last: where it is, the others belong with it."""
@@ -61,17 +61,20 @@ def save_model(model: Model, path: str | Path) -> None:
 
 def load_model(path: str | Path) -> Model:
     """Reads a model file, or the model.avro of a result folder."""
-    path = os.fspath(path)
-    is_file = path.endswith(".avro") if storage.is_remote(path) else os.path.isfile(path)
-    file = path if is_file else storage.join(path, MODEL_FILE)
+    file = _model_file(path := os.fspath(path))
     if not storage.exists(file):
         raise InputError(f"{path}: no model there; give a result folder or its {MODEL_FILE}")
     return parse_model(storage.read(file), file)
 
 
+def holds_model(folder: str, path: str) -> bool:
+    """Whether a result in `folder` would overwrite the model that `load_model(path)` reads."""
+    return _resolved(storage.join(folder, MODEL_FILE)) == _resolved(_model_file(path))
+
+
 def is_from_seeded_run(file: str) -> bool:
     """Whether a file of centres lies in the result folder of a run that was not private."""
-    for path in {file, file if storage.is_remote(file) else os.path.realpath(file)}:
+    for path in {file, _resolved(file)}:
         folder = storage.absolute(path).rpartition("/")[0] or "/"
         if storage.exists(model_file := storage.join(folder, MODEL_FILE)):
             if not load_model(model_file).guarantee.private:
@@ -81,3 +84,12 @@ def is_from_seeded_run(file: str) -> bool:
         ):
             return True
     return False
+
+
+def _model_file(path: str) -> str:
+    is_file = path.endswith(".avro") if storage.is_remote(path) else os.path.isfile(path)
+    return path if is_file else storage.join(path, MODEL_FILE)
+
+
+def _resolved(path: str) -> str:
+    return path if storage.is_remote(path) else os.path.realpath(path)

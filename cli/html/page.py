@@ -5,8 +5,10 @@ from importlib.resources import files
 import numpy as np
 
 from ldp_kmeans.cli.html import plots, tables
+from ldp_kmeans.cli.html.cost_curve import cost_figure
 from ldp_kmeans.cli.html.markup import Markup, counted, joined, tag
 from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.reclustering import estimated_costs
 from ldp_kmeans.schemas.statements import central_statement, local_statement
 
 _IN_THE_BANNER = "NOT PRIVATE: the seed"
@@ -24,7 +26,10 @@ def render(model: Model) -> bytes:
     kind = "Locally private" if model.guarantee.private else "Seeded"
     warnings = [text for text in model.warnings if not text.startswith(_IN_THE_BANNER)]
     style = Markup(files("ldp_kmeans.cli.html").joinpath("report.css").read_text("utf-8"))
-    has_profiles = model.domain.dimension > 2 and np.count_nonzero(model.sizes) > 1
+    has_profiles = (
+        model.domain.dimension > 2 and np.count_nonzero(model.sizes) > 1 and not model.examples
+    )
+    costs = estimated_costs(model)
     body = tag(
         "main",
         tag("h1", f"{kind} ", tag("span", objective)),
@@ -34,6 +39,7 @@ def render(model: Model) -> bytes:
         _section("Where the centres lie", plots.centers_figure(model)),
         _section("How they differ", tables.profiles_figure(model)) if has_profiles else "",
         _section("Centres", tables.centers_table(model)),
+        _section("How many clusters?", cost_figure(model, costs)) if len(costs) > 2 else "",
         _section("How the rounds went", tables.rounds_table(model)),
         tag("footer", "Made by ldp-kmeans from noisy reports and public settings only."),
     )
@@ -63,6 +69,7 @@ def _facts(model: Model) -> Markup:
     facts = {
         "clusters found": f"{np.count_nonzero(model.sizes):,} of {len(model.centers):,}",
         "users": f"{model.users:,}",
+        **({"far from every centre": _far_users(model)} if model.far_share is not None else {}),
         "columns": f"{model.domain.dimension:,}",
         "local epsilon": f"{guarantee.epsilon:g}",
         **({"delta": f"{guarantee.delta:g}"} if guarantee.delta else {}),
@@ -72,6 +79,11 @@ def _facts(model: Model) -> Markup:
     return tag(
         "dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in facts.items())
     )
+
+
+def _far_users(model: Model) -> str:
+    error = f" ± {model.far_share_error:.1%}" if model.far_share_error else ""
+    return f"{model.far_share:.1%}{error}"
 
 
 def _section(heading: str, content: Markup) -> Markup:

@@ -17,6 +17,7 @@ from ldp_kmeans.cli.html.markup import (
     tag,
 )
 from ldp_kmeans.cli.html.plots import largest_first
+from ldp_kmeans.cli.terminal import printable
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.progress import RoundRecord
 
@@ -28,7 +29,7 @@ _NAMED_QUESTIONS = 3
 
 def centers_table(model: Model) -> Markup:
     domain = model.domain
-    columns = _telling_columns(model, _TABLE_COLUMNS)
+    columns = [] if model.examples else _telling_columns(model, _TABLE_COLUMNS)
     has_spread = bool(np.isfinite(model.radii).any())
     # One digit past the best centre's error, within what float32 points can hold.
     best = np.nan_to_num(model.errors, nan=np.inf).min() / domain.distance_unit
@@ -43,10 +44,12 @@ def centers_table(model: Model) -> Markup:
             rough(model.confidence_radii[index]),
             *[rough(model.radii[index])] * has_spread,
             *(number(center[column], resolutions[column]) for column in columns),
+            *([_examples(model.examples[index])] if model.examples else []),
         ]
         rows.append(_row(cells, None if size else "placeholder"))
     head = ["cluster", "users", "± users", "95% within", *["spread"] * has_spread]
     head += [tag("em", column_name(domain.columns[column])) for column in columns]
+    head += ["nearest public rows"] * bool(model.examples)
 
     units = "parts of each column's range" if domain.scale == "bounds" else "the columns' own units"
     note = (
@@ -55,12 +58,17 @@ def centers_table(model: Model) -> Markup:
         + "“Spread” is the root-mean-square distance of a cluster's users from it. " * has_spread
         + f"Distances are in {units}."
     )
-    if len(columns) < domain.dimension:
+    if model.examples:
+        note += " The labels are the public sample's; centers.csv has the coordinates."
+    elif len(columns) < domain.dimension:
         note += (
             f" Shown are the {len(columns)} of {domain.dimension:,} columns in which the centres "
             "differ most; centers.csv has them all."
         )
-    return joined(tag("p", note, class_="note"), _table(head, rows, "centers"))
+    return joined(
+        tag("p", note, class_="note"),
+        _table(head, rows, "centers described" if model.examples else "centers"),
+    )
 
 
 def profiles_figure(model: Model) -> Markup:
@@ -111,6 +119,10 @@ def rounds_table(model: Model) -> Markup:
     )
     noise = "Noise is the standard deviation of one estimate, as a part of all users."
     return joined(tag("p", f"{who} {noise}", class_="note"), _table(head, rows, "rounds"))
+
+
+def _examples(labels: tuple[str, ...]) -> Markup:
+    return tag("ul", *(tag("li", tag("bdi", printable(label))) for label in labels))
 
 
 def _offsets(model: Model) -> np.ndarray:
