@@ -7,6 +7,7 @@ cancel in every cell but the user's own.
 """
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar
@@ -42,9 +43,108 @@ class Sums:
         return math.sqrt(float(self.variance.mean()))
 
 
+class SumOracle(SymbolOracle):
+    """Encodes `(cells, vectors)`. A vector longer than 1 counts as its unit vector.
+
+    A subclass says what a user's directions are.
+    """
+
+    cells: int
+    dimension: int
+    groups: int
+    directions: int
+    favoured: int
+
+    @abstractmethod
+    def _best_aligned(self, vectors: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """2 * direction + (score < 0) for the favoured directions, of shape (t, users)."""
+
+    @abstractmethod
+    def _whole_directions(self, symbols: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        """The directions that these symbols of group 0 name, as whole numbers in float32."""
+
+    @abstractmethod
+    def _decoded(self, totals: np.ndarray) -> np.ndarray:
+        """Sums of whole directions, as sums of unit vectors in the points' coordinates."""
+
+    @property
+    @abstractmethod
+    def _space(self) -> int:
+        """The dimension in which the directions are random."""
+
+    @property
+    @abstractmethod
+    def _distortion(self) -> float:
+        """Variance of a coordinate for each unit of the sum's squared length."""
+
+    @property
+    def _alignment(self) -> float:
+        return alignment(self._space, self.directions, self.favoured)
+
+    @cached_property
+    def randomizer(self) -> Randomizer:
+        return Randomizer(2 * self.directions * self.groups, self.favoured, self.epsilon)
+
+    def favour(self, encoded: tuple[np.ndarray, np.ndarray], keys: np.ndarray) -> np.ndarray:
+        cells, vectors = encoded[0].astype(np.int32), encoded[1].astype(np.float32, copy=False)
+        # A short vector is rounded at random to plus or minus its direction, which keeps its mean.
+        length = np.sqrt(np.einsum("ud,ud->u", vectors, vectors))
+        dice = public.bits(keys, OFFSET_BITS + ROW_BITS, ROUNDING_BITS).astype(np.float32)
+        flip = dice >= (1 + length) * np.float32(1 << ROUNDING_BITS - 1)
+        column = cells // np.int32(self.groups)
+        flip ^= hadamard.parity(public.bits(keys, OFFSET_BITS, ROW_BITS) & column).view(bool)
+
+        first_symbol = (cells - column * np.int32(self.groups)) * np.int32(2 * self.directions)
+        return (first_symbol + (self._best_aligned(vectors, keys) ^ flip)).T
+
+    def tally(self, reports: np.ndarray, keys: np.ndarray) -> Tally:
+        reports = reports.astype(np.int32, copy=False)
+        group = reports // np.int32(2 * self.directions)
+        symbols = reports - group * np.int32(2 * self.directions)
+        row_bits = ((self.cells - 1) // self.groups).bit_length()
+        pattern = group << row_bits | public.bits(keys, OFFSET_BITS, row_bits)
+
+        totals = self.empty().totals
+        heard = np.bincount(group, minlength=self.groups)
+        totals[:, -1] = heard[np.arange(self.cells) % self.groups]
+        signs = _sign_patterns(self.cells, self.groups)
+        for start in range(0, len(reports), _EXACT_USERS):
+            part = slice(start, start + _EXACT_USERS)
+            words = self._whole_directions(symbols[part], keys[part])
+            totals[:, :-1] += (signs.take(pattern[part], axis=0).T @ words).astype(np.int64)
+        return Tally(len(reports), totals)
+
+    def empty(self) -> Tally:
+        # The last column counts the reports that named each cell's group.
+        return Tally(0, np.zeros((self.cells, self._space + 1), np.int64))
+
+    def estimate(self, tally: Tally) -> Sums:
+        users, rate = max(tally.reports, 1), self.randomizer.rate
+        gain = rate * self._alignment
+        heard = tally.totals[:, -1]
+        sums = self._decoded(tally.totals[:, :-1]) / (gain * users)
+        variance = np.maximum(heard, 1) / (self._space * (gain * users) ** 2)
+        energy = np.maximum(squared_lengths(sums) - self.dimension * variance, 0)
+        variance += self._distortion * energy
+        if not 1 < self.groups == self.cells or not tally.reports:
+            return Sums(sums, variance, tally.reports)
+        miss = (1 - rate) / self.groups
+        shares = (heard / users - miss) / rate
+        return Sums(sums, variance, tally.reports, shares, miss * (1 - miss) / (rate**2 * users))
+
+    def _check_sizes(self, valid: bool) -> None:
+        if not (
+            valid
+            and 1 <= self.groups <= self.cells <= MAX_CELLS
+            and 1 <= self.dimension <= MAX_DIMENSION
+            and 1 <= self.favoured <= self.directions
+        ):
+            raise InputError(f"the sizes of a {self.kind} question are out of range")
+
+
 @dataclass(frozen=True)
-class CellSums(SymbolOracle):
-    """Encodes `(cells, vectors)`. A vector longer than 1 counts as its unit vector."""
+class CellSums(SumOracle):
+    """A few Gaussian directions for each user, which are windows into one tape."""
 
     kind: ClassVar[str] = "cell-sums"
 
@@ -57,13 +157,7 @@ class CellSums(SymbolOracle):
     tape_seed: int
 
     def __post_init__(self) -> None:
-        if not (
-            1 <= self.groups <= self.cells <= MAX_CELLS
-            and 1 <= self.dimension <= MAX_DIMENSION
-            and 1 <= self.favoured <= self.directions <= MAX_DIRECTIONS
-            and 0 <= self.tape_seed < 1 << 64
-        ):
-            raise InputError("the sizes of a cell-sums question are out of range")
+        self._check_sizes(self.directions <= MAX_DIRECTIONS and 0 <= self.tape_seed < 1 << 64)
 
     @classmethod
     def best(cls, epsilon: float, cells: int, dimension: int, tape_seed: int) -> "CellSums":
@@ -71,12 +165,7 @@ class CellSums(SymbolOracle):
         _, groups, directions, favoured = best_codebook(epsilon, cells, dimension)
         return cls(epsilon, cells, dimension, groups, directions, favoured, tape_seed)
 
-    @cached_property
-    def randomizer(self) -> Randomizer:
-        return Randomizer(2 * self.directions * self.groups, self.favoured, self.epsilon)
-
-    def favour(self, encoded: tuple[np.ndarray, np.ndarray], keys: np.ndarray) -> np.ndarray:
-        cells, vectors = encoded[0].astype(np.int32), encoded[1].astype(np.float32, copy=False)
+    def _best_aligned(self, vectors: np.ndarray, keys: np.ndarray) -> np.ndarray:
         tape, inverse_norms = _tape(self.tape_seed, self.dimension)
         offsets = public.bits(keys, 0, OFFSET_BITS).astype(np.intp)
         # A user's directions lie end to end on the tape, so one copy fetches them all.
@@ -85,62 +174,27 @@ class CellSums(SymbolOracle):
         scores = np.einsum("ujd,ud->ju", words, vectors, order="C")
         for direction, score in enumerate(scores):
             score *= inverse_norms[direction * self.dimension :].take(offsets)
+        return _largest(scores, self.favoured)
 
-        # A short vector is rounded at random to plus or minus its direction, which keeps its mean.
-        length = np.sqrt(np.einsum("ud,ud->u", vectors, vectors))
-        dice = public.bits(keys, OFFSET_BITS + ROW_BITS, ROUNDING_BITS).astype(np.float32)
-        flip = dice >= (1 + length) * np.float32(1 << ROUNDING_BITS - 1)
-        column = cells // np.int32(self.groups)
-        flip ^= hadamard.parity(public.bits(keys, OFFSET_BITS, ROW_BITS) & column).view(bool)
-
-        first_symbol = (cells - column * np.int32(self.groups)) * np.int32(2 * self.directions)
-        return (first_symbol + (_best_aligned(scores, self.favoured) ^ flip)).T
-
-    def tally(self, reports: np.ndarray, keys: np.ndarray) -> Tally:
+    def _whole_directions(self, symbols: np.ndarray, keys: np.ndarray) -> np.ndarray:
         tape, inverse_norms = _tape(self.tape_seed, self.dimension)
-        reports = reports.astype(np.int32, copy=False)
-        group = reports // np.int32(2 * self.directions)
-        direction = (reports >> 1) - group * np.int32(self.directions)
-        starts = (public.bits(keys, 0, OFFSET_BITS) + direction * self.dimension).astype(np.intp)
-        scale = inverse_norms.take(starts) * (QUANTUM - 2 * QUANTUM * (reports & 1)).astype(
-            np.float32
-        )
-        row_bits = ((self.cells - 1) // self.groups).bit_length()
-        pattern = group << row_bits | public.bits(keys, OFFSET_BITS, row_bits)
+        starts = public.bits(keys, 0, OFFSET_BITS) + (symbols >> 1) * self.dimension
+        starts = starts.astype(np.intp)
+        signed = (QUANTUM - 2 * QUANTUM * (symbols & 1)).astype(np.float32)
+        words = _windows(tape, self.dimension, starts)
+        words *= (inverse_norms.take(starts) * signed)[:, None]
+        return np.rint(words, out=words)
 
-        totals = self.empty().totals
-        totals[:, -1] = np.bincount(group, minlength=self.groups)[self._group_of_cell]
-        signs = _sign_patterns(self.cells, self.groups)
-        for start in range(0, len(reports), _EXACT_USERS):
-            part = slice(start, start + _EXACT_USERS)
-            words = _windows(tape, self.dimension, starts[part])
-            words *= scale[part, None]
-            np.rint(words, out=words)
-            totals[:, :-1] += (signs.take(pattern[part], axis=0).T @ words).astype(np.int64)
-        return Tally(len(reports), totals)
-
-    def empty(self) -> Tally:
-        # The last column counts the reports that named each cell's group.
-        return Tally(0, np.zeros((self.cells, self.dimension + 1), np.int64))
-
-    def estimate(self, tally: Tally) -> Sums:
-        users, rate = max(tally.reports, 1), self.randomizer.rate
-        gain = rate * alignment(self.dimension, self.directions, self.favoured)
-        heard = tally.totals[:, -1]
-        sums = tally.totals[:, :-1] / (QUANTUM * gain * users)
-        variance = np.maximum(heard, 1) / (self.dimension * (gain * users) ** 2)
-        # The tape is finite, which adds an error in proportion to the sum itself.
-        energy = np.maximum(squared_lengths(sums) - self.dimension * variance, 0)
-        variance += 2 * energy / (1 << OFFSET_BITS)
-        if not 1 < self.groups == self.cells or not tally.reports:
-            return Sums(sums, variance, tally.reports)
-        miss = (1 - rate) / self.groups
-        shares = (heard / users - miss) / rate
-        return Sums(sums, variance, tally.reports, shares, miss * (1 - miss) / (rate**2 * users))
+    def _decoded(self, totals: np.ndarray) -> np.ndarray:
+        return totals / QUANTUM
 
     @property
-    def _group_of_cell(self) -> np.ndarray:
-        return np.arange(self.cells) % self.groups
+    def _space(self) -> int:
+        return self.dimension
+
+    @property
+    def _distortion(self) -> float:
+        return 2 / (1 << OFFSET_BITS)  # because the tape is finite
 
 
 @lru_cache(maxsize=32)
@@ -158,7 +212,7 @@ def _windows(tape: np.ndarray, width: int, starts: np.ndarray) -> np.ndarray:
     return items[starts].view(np.float32).reshape(len(starts), width)
 
 
-def _best_aligned(scores: np.ndarray, count: int) -> np.ndarray:
+def _largest(scores: np.ndarray, count: int) -> np.ndarray:
     """2 * direction + (score < 0) for the `count` largest |scores| in each column."""
     # Non-negative floats sort like their bits, so the symbol rides in the five lowest.
     ranked = np.abs(scores).view(np.int32) & np.int32(~31)

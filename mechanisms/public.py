@@ -37,9 +37,9 @@ def bits(words: np.ndarray, start: int, count: int) -> np.ndarray:
     return (words >> np.uint64(start)).astype(np.int32) & np.int32((1 << count) - 1)
 
 
-def sequence(seed: int, positions: np.ndarray) -> np.ndarray:
+def sequence(seed: int | np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The words at `positions` of the stream that `seed` names. They never repeat."""
-    return mix(positions.astype(np.uint64) * np.uint64(_GOLDEN) + np.uint64(seed))
+    return mix(positions.astype(np.uint64) * np.uint64(_GOLDEN) + np.asarray(seed, np.uint64))
 
 
 def normals(seed: int, positions: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from ldp_kmeans.mechanisms.limits import MAX_EPSILON
 
 MAX_SYMBOLS = 1 << 22
 _COIN_RANGE = (1 << 32) - 1
+_FEW_FAVOURED = 8  # up to here, comparing every pair is faster than sorting
 _ROUND_DOWN = 1 - 1e-12  # covers the floating-point error of expm1, toward more noise
 
 
@@ -87,6 +88,10 @@ class Randomizer:
         return (_uniform_below(width * self.symbols, keys, coins) // width).astype(np.int32)
 
     def _malformed(self, favoured: np.ndarray) -> np.ndarray:
+        if self.favoured > _FEW_FAVOURED:
+            ordered = np.sort(favoured, axis=1)
+            repeated = (ordered[:, 1:] == ordered[:, :-1]).any(axis=1)
+            return repeated | (ordered[:, 0] < 0) | (ordered[:, -1] >= self.symbols)
         malformed = np.zeros(len(favoured), bool)
         for index, column in enumerate(favoured.T):
             malformed |= (column < 0) | (column >= self.symbols)
