@@ -1,105 +1,141 @@
 """`advance`: tallies the report files of a run's open round, and publishes what comes next."""
 
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.pvalue import AsList, AsSingleton, TaggedOutput
 
 from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.oracle import Tally
 from ldp_kmeans.pipelines.runner import job
-from ldp_kmeans.schemas.run_files import RunState
-from ldp_kmeans.server import intake
+from ldp_kmeans.protocols.rounds import Round
+from ldp_kmeans.schemas.run_files import Count, RunState
+from ldp_kmeans.server import answered, counts, intake
 from ldp_kmeans.server.closing import Gathered, close_round
+from ldp_kmeans.server.collector import handover
+from ldp_kmeans.server.pace import Pace, RoundClock
 from ldp_kmeans.server.results import Renderers
-from ldp_kmeans.server.run_directory import DUPLICATE, RunDirectory, mark
+from ldp_kmeans.server.run_directory import RunDirectory, mark
 from ldp_kmeans.transforms.rounds import AddTallies
 
-_COUNTS = "counts"
-_VALID = "valid"
+_ARRIVALS, _TICKETS = "arrivals", "tickets"
+_Tallies = list[tuple[int, Tally]]
 
 
 def advance(
     run: RunDirectory,
     options: PipelineOptions,
     *,
+    pace: Pace | None = None,
     force: bool = False,
     renderers: Renderers | None = None,
 ) -> tuple[RunState, RunState]:
-    """The run's state before and after. A round with no valid report closes only by `force`."""
+    """The run's state before and after. The round closes if it is due, or by `force`."""
+    handover.collect(run)
     # Files first: a file made for a later round then implies that its state is read too.
     files = storage.list_files(run.reports_folder)
     state = run.latest()
-    # An earlier call may have died between closing a round and publishing the next.
-    interrupted = not run.is_published(state)
-    run.publish(state, renderers)
-    files = run.unseen_files(files, state)
-    if interrupted or not (files or (force and state.progress.round)):
+    if not run.is_published(state):  # a call died between closing a round and publishing the next
+        run.publish(state, renderers)
         return state, state
 
-    with job(options) as (pipeline, _):
-        sifted = (
-            pipeline
-            | "Files" >> beam.Create(files).with_output_types(Any)
-            | "Sift" >> beam.FlatMap(_sift, run, state).with_outputs(_COUNTS, main="reports")
-        )
-        tallies = (
-            sifted.reports
-            | "By ticket" >> beam.GroupByKey()
-            | "Once each" >> beam.FlatMap(_tally_once, run, state)
-            | "Tally" >> beam.CombinePerKey(AddTallies())
-        )
-        counts = sifted[_COUNTS] | "Count" >> beam.CombinePerKey(sum)
-        _ = (
-            pipeline
-            | "Marks" >> beam.Create([[mark(file) for file in files]]).with_output_types(Any)
-            | "Close"
-            >> beam.Map(
-                _close,
-                beam.pvalue.AsList(tallies),
-                beam.pvalue.AsList(counts),
-                run,
-                state,
-                force,
-                renderers,
-            )
-        )
+    index = state.closed_rounds
+    clock = (pace or Pace()).clock(run, state) if state.progress.round else None
+    step = _Step(run, state, clock, time.time(), force, clock is not None, renderers)
+    if clock and handover.is_served(run):
+        if not (force or handover.has_begun(run, index)):
+            replace(step, may_close=False).take(files, options)
+            if not step.is_due(counts.last(run, state)):
+                return state, run.latest(state)
+        handover.finish(run, index)
+        files, step = storage.list_files(run.reports_folder), replace(step, force=True)
+    if run.latest(state) is state:
+        step.take(files, options)
     following = run.latest(state)
     run.publish(following, renderers)  # a rival may have closed the round, and not yet got this far
     return state, following
 
 
-def _sift(file: storage.Entry, run: RunDirectory, state: RunState) -> Iterator[Any]:
-    delivery = intake.Delivery.of_file(run.reports_folder, file, mark(file))
-    reports, dead = intake.sift(
-        delivery, run.run, state.progress.round and run.asking(state), state.closed_rounds
-    )
-    run.keep_dead_letters(dead)
-    for count in (*dead.counts.items(), (_VALID, len(reports))):
-        yield beam.pvalue.TaggedOutput(_COUNTS, count)
-    yield from intake.by_shard(reports, run.shards)
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """One job over the waiting files. It ends in a closed round, or else in a kept count."""
 
+    run: RunDirectory
+    state: RunState
+    clock: RoundClock | None  # None once the run has finished
+    now: float
+    force: bool
+    may_close: bool
+    renderers: Renderers | None
 
-def _tally_once(
-    shard: tuple[int, Iterable[np.ndarray]], run: RunDirectory, state: RunState
-) -> Iterator[tuple[int, Tally]]:
-    if state.progress.round:
-        yield from intake.tally(intake.distinct(np.concatenate(list(shard[1]))), run.asking(state))
+    def is_due(self, count: Count) -> bool:
+        return self.force or bool(self.clock and self.now >= self.clock.due_at(count.quota_met_at))
 
+    def take(self, listed: list[storage.Entry], options: PipelineOptions) -> None:
+        files = self.run.unseen_files(listed, self.state)
+        asking = self.run.asking(self.state) if self.clock else None
+        if not (files or self._closes(Count(self.state.closed_rounds))):
+            return
+        with job(options) as (pipeline, _):
+            sifted = (
+                pipeline
+                | "Files" >> beam.Create(files).with_output_types(Any)
+                | "Sift" >> beam.FlatMap(self._sift, asking).with_outputs(_ARRIVALS, main="reports")
+            )
+            once = (
+                sifted.reports
+                | "By ticket" >> beam.GroupByKey()
+                | "Once each"
+                >> beam.FlatMap(self._tally_once, asking).with_outputs(_TICKETS, main="tallies")
+            )
+            tallies = AsList(once.tallies | "Tally" >> beam.CombinePerKey(AddTallies()))
+            count = (
+                pipeline
+                | "Once" >> beam.Create([None])
+                | "Count" >> beam.Map(self._count, tallies, AsList(sifted[_ARRIVALS]))
+            )
+            kept = once[_TICKETS] | "Keep tickets" >> beam.FlatMap(self._keep, AsSingleton(count))
+            marks = frozenset(map(mark, files))
+            _ = count | "Close" >> beam.Map(self._close, tallies, AsList(kept), marks)
 
-def _close(
-    marks: list[str],
-    tallies: list[tuple[int, Tally]],
-    counts: list[tuple[str, int]],
-    run: RunDirectory,
-    state: RunState,
-    force: bool,
-    renderers: Renderers | None,
-) -> None:
-    if state.progress.round and (tallies or force):
-        uncounted = Counter(dict(counts))
-        uncounted[DUPLICATE] = uncounted.pop(_VALID, 0) - sum(tally.reports for _, tally in tallies)
-        close_round(run, state, Gathered(dict(tallies), frozenset(marks), uncounted), renderers)
+    def _closes(self, count: Count) -> bool:
+        return self.may_close and self.is_due(count)
+
+    def _sift(self, file: storage.Entry, asking: Round | None) -> Iterator[Any]:
+        delivery = intake.Delivery.of_file(self.run.reports_folder, file, mark(file))
+        reports, dead = intake.sift(delivery, self.run.run, asking, self.state.closed_rounds)
+        self.run.keep_dead_letters(dead)
+        came = min(file.modified, self.now)  # the store's clock may be ahead
+        yield TaggedOutput(_ARRIVALS, counts.Arrival(came, len(reports), dead.counts))
+        yield from intake.by_shard(reports, self.run.shards)
+
+    def _tally_once(self, shard: tuple[int, Iterable[np.ndarray]], asking: Round) -> Iterator[Any]:
+        fresh = intake.distinct(np.concatenate(list(shard[1])))
+        fresh = fresh[~np.isin(fresh["ticket"], answered.earlier(self.run, self.state, shard[0]))]
+        yield from intake.tally(fresh, asking)
+        if answered.are_needed(self.run, asking.index):
+            yield TaggedOutput(_TICKETS, fresh["ticket"].copy())
+
+    def _count(self, _: None, tallies: _Tallies, arrivals: list[counts.Arrival]) -> Count:
+        reports = sum(tally.reports for _, tally in tallies)
+        return counts.count_of(self.state, arrivals, reports, self.clock.enough if self.clock else 1)
+
+    def _keep(self, tickets: np.ndarray, count: Count) -> Iterator[str]:
+        if self._closes(count):
+            yield from answered.keep(self.run, self.state.closed_rounds, tickets)
+
+    def _close(
+        self, count: Count, tallies: _Tallies, ticket_files: list[str], marks: frozenset[str]
+    ) -> None:
+        if not self._closes(count):
+            counts.keep(self.run, count)
+            return
+        uncounted = Counter(dict(count.uncounted))
+        gathered = Gathered(dict(tallies), marks, uncounted, frozenset(ticket_files))
+        close_round(self.run, self.state, gathered, self.renderers)

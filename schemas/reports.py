@@ -1,15 +1,18 @@
 """Reports on the wire (one bare Avro record) and at rest (Avro container files)."""
 
 import io
+import json
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, BinaryIO
 
 import fastavro
 import numpy as np
+from fastavro.schema import to_parsing_canonical_form
 
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.schemas.avro import schema
+from ldp_kmeans.schemas.packed_reports import unpack
 
 VERSION = 1
 MAX_REPORT_BYTES = 24
@@ -22,6 +25,11 @@ REPORT = np.dtype(
 )
 _IDS = ("run", "ticket")
 _BATCH = 1 << 16
+_MAGIC = b"Obj\x01"
+
+
+class BadFile(InputError):
+    """The file was read, and its content is not reports. Reading it again would not help."""
 
 
 def make_reports(
@@ -70,30 +78,68 @@ def file_bytes(reports: np.ndarray) -> bytes:
 
 
 def read_file(stream: BinaryIO) -> np.ndarray:
-    """All of a file's reports, or an InputError: never some of them."""
+    """All of a file's reports, or a BadFile: never some of them.
+
+    The stream is read first and apart, so that a failure to read is never taken for damage.
+    """
+    start = stream.read(len(_MAGIC))
+    content = start + stream.read() if start == _MAGIC else start
     try:
-        reader = fastavro.reader(stream)
-        if _field_types(reader.writer_schema) != _field_types(schema("report")):
-            raise InputError("the file does not have the report schema")
-        batches = iter(lambda: list(islice(reader, _BATCH)), [])
-        reports = np.concatenate([_array([]), *map(_array, batches)])
-        promised = int(reader.metadata.get(COUNT_KEY, len(reports)))
-    except (InputError, OSError):
+        blocks = fastavro.block_reader(io.BytesIO(content))
+        # The canonical form spells each type one way, and has no logical types.
+        written = json.loads(to_parsing_canonical_form(blocks.writer_schema))
+        types = _field_types(written)
+        if not _field_types(schema("report")).items() <= types.items():
+            raise BadFile("the file does not have the report schema")
+        usual = tuple(types) == REPORT.names
+        parts = [_decoded(*batch, written, usual) for batch in _batches(blocks)]
+        reports = np.concatenate([_array([]), *parts])
+        promised = int(blocks.metadata.get(COUNT_KEY, len(reports)))
+    except (BadFile, MemoryError):
         raise
-    except Exception:  # fastavro raises many kinds on damaged input
-        raise InputError("the file is cut short, damaged or not Avro") from None
+    except Exception as error:  # fastavro raises many kinds on damaged input
+        if "codec is supported but you need to install" in str(error):
+            raise InputError(f"a report file cannot be read here: {error}") from None
+        raise BadFile("the file is cut short, damaged or not Avro") from None
     if promised != len(reports):
-        raise InputError("the file does not hold as many reports as its header says")
+        raise BadFile("the file does not hold as many reports as its header says")
     return reports
 
 
-def _field_types(record_schema: Any) -> dict[str, Any]:
-    return {
-        field["name"]: field["type"].get("size")
-        if isinstance(field["type"], dict)
-        else field["type"]
-        for field in record_schema["fields"]
-    }
+def _field_types(canonical: Any) -> dict[str, Any]:
+    """A fixed type goes by its size, whatever its name. A long is written as an int is."""
+    known: dict[str, Any] = {"int": "int", "long": "int"}
+    types = {}
+    for field in canonical["fields"]:
+        kind = field["type"]
+        if isinstance(kind, dict) and kind["type"] == "fixed":
+            known[kind["name"]] = kind["size"]
+            kind = kind["name"]
+        types[field["name"]] = known.get(kind) if isinstance(kind, str) else None
+    return types
+
+
+def _batches(blocks: Iterable[Any]) -> Iterator[tuple[bytes, int]]:
+    """Small blocks joined: their records, and how many those are."""
+    held, count = [], 0
+    for block in blocks:
+        held.append(block.bytes_.getvalue())
+        count += block.num_records
+        if count >= _BATCH:
+            yield b"".join(held), count
+            held, count = [], 0
+    yield b"".join(held), count
+
+
+def _decoded(packed: bytes, count: int, written: Any, usual: bool) -> np.ndarray:
+    if usual and (columns := unpack(packed, count)):
+        return _from_columns(columns)
+    stream, parsed = io.BytesIO(packed), fastavro.parse_schema(written)
+    records = (fastavro.schemaless_reader(stream, parsed) for _ in range(count))
+    parts = [_array(batch) for batch in iter(lambda: list(islice(records, _BATCH)), [])]
+    if stream.read(1):
+        raise ValueError("a block holds more than its records")
+    return np.concatenate([_array([]), *parts])
 
 
 def _records(reports: np.ndarray) -> Iterator[dict[str, Any]]:
@@ -108,11 +154,16 @@ def _records(reports: np.ndarray) -> Iterator[dict[str, Any]]:
 
 
 def _array(records: list[Any]) -> np.ndarray:
-    reports = np.empty(len(records), REPORT)
+    columns = {}
     for name in REPORT.names or ():
         values = [record[name] for record in records]
-        if name in _IDS:
-            reports[name] = np.frombuffer(b"".join(values), ">u8")
-        else:
-            reports[name] = np.array(values, np.int64).clip(-1, (1 << 31) - 1)
+        is_id = name in _IDS
+        columns[name] = np.frombuffer(b"".join(values), ">u8") if is_id else np.array(values, "i8")
+    return _from_columns(columns)
+
+
+def _from_columns(columns: dict[str, np.ndarray]) -> np.ndarray:
+    reports = np.empty(len(columns["run"]), REPORT)
+    for name, values in columns.items():
+        reports[name] = values if name in _IDS else values.clip(-1, (1 << 31) - 1)
     return reports

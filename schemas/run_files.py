@@ -80,6 +80,16 @@ class RunState:
 
 
 @dataclass(frozen=True)
+class Count:
+    """What has come since a round closed, as far as it has been read."""
+
+    closed_rounds: int
+    reports: int = 0  # that count in the open round
+    uncounted: tuple[tuple[str, int], ...] = ()  # by reason
+    quota_met_at: float | None = None
+
+
+@dataclass(frozen=True)
 class WindowSources:
     seen: tuple[str, ...]
 
@@ -109,16 +119,19 @@ _HEADER = Record(
         default=None,
     ),
 )
+_UNCOUNTED = Many(Pair(TEXT, INT))
+_COUNT = Record(Count, closed_rounds=INT, reports=INT, uncounted=_UNCOUNTED, quota_met_at=Maybe(FLOAT))
 _STATE = Record(
     RunState,
     progress=_PROGRESS,
     seen=Many(TEXT),
-    uncounted=Many(Pair(TEXT, INT)),
+    uncounted=_UNCOUNTED,
     probes=Field(Many(Record(Probe, query=QUERY, counts=Many(ARRAY))), default=()),
     ticket_files=Field(Many(TEXT), default=()),
 )
 
 HEADER = Document[RunHeader]("run", _HEADER, indent=2)
 STATE = Document[RunState]("state", _STATE)
+COUNT = Document[Count]("count", _COUNT)
 SOURCES = Document[WindowSources]("sources", Record(WindowSources, seen=Many(TEXT)))
 TICKETS = Document[Tickets]("tickets", Record(Tickets, tickets=ARRAY))

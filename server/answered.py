@@ -43,7 +43,7 @@ def earlier(run: RunDirectory, state: RunState, shard: int) -> np.ndarray:
 
 
 def tidy(run: RunDirectory, state: RunState) -> None:
-    """Deletes what rivals, retries and calls that came too early stored for the closed rounds."""
+    """Deletes what rivals who lost, and jobs that died, stored for the closed rounds."""
     wanted = set(state.ticket_files)
     for entry in storage.list_files(run.file(_FOLDER)):
         if entry.name < f"{state.closed_rounds:03d}" and entry.name not in wanted:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ldp_kmeans import storage
-from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.oracle import SymbolOracle, Tally
 from ldp_kmeans.protocols.rounds import Round
 from ldp_kmeans.schemas import dead_letters as letters
@@ -32,10 +31,11 @@ class Delivery:
 
     @classmethod
     def of_file(cls, folder: str, file: storage.Entry, mark: str) -> "Delivery":
+        """A failure to read is raised, so that the file stays waiting and loses no report."""
         try:
             with storage.open_file(storage.join(folder, file.name)) as stream:
                 return cls(file.name, report_format.read_file(stream), mark=mark)
-        except InputError as error:
+        except report_format.BadFile as error:
             return cls(file.name, problem=str(error), mark=mark)
         except FileNotFoundError:
             return cls(file.name)  # renamed since the listing: it comes again under its new name

@@ -12,6 +12,7 @@ from ldp_kmeans.schemas.run_files import RunState, check_period
 from ldp_kmeans.server.run_directory import RunDirectory
 
 _QUOTA_SIGMAS = 4  # a cohort's size is random, and a full turnout must meet the quota
+_TICK = 1e-3  # seconds; rounding must not push a deadline of whole cycles into the next one
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,11 @@ class RoundClock:
 
     def due_at(self, quota_met_at: float | None) -> float:
         """When to close, given when `enough` reports were first there. It may be infinite."""
-        ripe = self.deadline
-        if quota_met_at is not None:
-            ripe = min(ripe, quota_met_at - self.published)
-        if self.period and ripe < math.inf:
-            ripe = max(math.ceil(ripe / self.period), 1) * self.period
-        return self.published + ripe
+        ripe = min(self.published + self.deadline, math.inf if quota_met_at is None else quota_met_at)
+        if not self.period or ripe == math.inf:
+            return ripe
+        cycles = math.ceil((ripe - self.published - _TICK) / self.period)
+        return self.published + max(cycles, 1) * self.period
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ rounds/NNN.json   the published parameters of round NNN, which follow from that 
                   the last round, parameters that say so and ask nobody
 reports/          what devices sent
 dead-letters/     what was not counted
+last-count.json   what `advance` found when it last left a round open (server/counts.py)
 tickets/          who has answered, in a run with a turnout (server/answered.py)
 collector/        the collectors' own files (server/collector/)
 windows/START/    the result of each window of a streamed one-round run
@@ -152,10 +153,7 @@ class RunDirectory:
 
     def published_at(self, index: int) -> float:
         """When a round was published, in seconds since the epoch: the time of its file."""
-        for entry in storage.list_files(self.file("rounds")):
-            if self.file("rounds", entry.name) == self.round_file(index):
-                return entry.modified
-        raise InputError(f"{self.round_file(index)} is missing; `ldp-kmeans advance` restores it")
+        return storage.stat(self.round_file(index)).modified
 
     def keep_open_for_windows(self, wanted: bool) -> None:
         """Whether a one-round run goes on asking after its result. By default it does not."""
