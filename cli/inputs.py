@@ -33,10 +33,16 @@ _SETTINGS_FLAGS = (
 )
 
 
-def settings_of(arguments: argparse.Namespace, domain: Domain, users: int) -> Settings:
+def settings_of(
+    arguments: argparse.Namespace,
+    domain: Domain,
+    users: int,
+    layout: tuple[tuple[str, str], ...] = (),
+) -> Settings:
     return Settings(
         domain=domain,
         users=users,
+        layout=layout,
         start=_read_start(arguments.init, domain) if arguments.init else None,
         **{name: getattr(arguments, name) for name in _SETTINGS_FLAGS},
     )

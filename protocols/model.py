@@ -8,6 +8,7 @@ from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import nearest, squared_distances, squared_lengths
 from ldp_kmeans.protocols.guarantee import Guarantee, doubts_about, guarantee_of
+from ldp_kmeans.protocols.participation import Participation
 from ldp_kmeans.protocols.progress import Progress, RoundRecord
 from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Settings, Start
@@ -42,6 +43,7 @@ class Model:
     far_share: float | None = None  # the part of the users who are far from every centre
     far_share_error: float | None = None  # its standard deviation
     examples: tuple[tuple[str, ...], ...] = ()  # the labels of each centre's nearest public rows
+    participation: Participation | None = None  # of a run on devices
 
     def assign(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For finite raw rows: the index of the nearest centre, and the distance. Not private."""
@@ -68,7 +70,12 @@ class Model:
         )
 
 
-def model_of(settings: Settings, progress: Progress, unit: str = "row") -> Model:
+def model_of(
+    settings: Settings,
+    progress: Progress,
+    unit: str = "row",
+    participation: Participation | None = None,
+) -> Model:
     """Turns a finished run into exactly k distinct centres, the largest cluster first."""
     found, domain, k = progress.clusters, settings.domain, settings.k
     if found is None:
@@ -100,10 +107,15 @@ def model_of(settings: Settings, progress: Progress, unit: str = "row") -> Model
         confidence_radii=padded(confidence_radius(errors, domain.dimension)),
         radii=padded(found.radii[kept] * domain.distance_unit),
         rounds=progress.history,
-        warnings=(*_warnings(settings, missing, found), *doubts_about(guarantee, users)),
+        warnings=(
+            *_privacy_warnings(settings),
+            *doubts_about(guarantee, users),
+            *_accuracy_warnings(found, k, missing, participation),
+        ),
         far_share=found.far_share if users else None,
         far_share_error=found.far_share_error if users else None,
         examples=_examples(settings, centers[kept]),
+        participation=participation,
     )
 
 
@@ -152,25 +164,39 @@ def is_about_placeholders(warning: str) -> bool:
     return "placeholders of size 0" in warning
 
 
-def _warnings(settings: Settings, missing: int, found: Clusters) -> tuple[str, ...]:
-    warnings = []
+def _privacy_warnings(settings: Settings) -> list[str]:
     if settings.seed is not None:
-        warnings.append("NOT PRIVATE: the seed makes the noise repeatable. For experiments only.")
-    elif not settings.private:
-        warnings.append("NOT PRIVATE: the run started from the centres of a seeded run.")
-    if missing == settings.k:
+        return ["NOT PRIVATE: the seed makes the noise repeatable. For experiments only."]
+    if not settings.private:
+        return ["NOT PRIVATE: the run started from the centres of a seeded run."]
+    return []
+
+
+def _accuracy_warnings(
+    found: Clusters, k: int, missing: int, participation: Participation | None
+) -> list[str]:
+    """Noise is blamed only where who took part does not explain what is missing."""
+    warnings = list(participation.warnings()) if participation else []
+    explained = bool(warnings)
+    if missing == k:
         warnings.append(
-            f"Noise hid every cluster: all centres are placeholders of size 0. {_ADVICE}"
+            "No cluster was found: all centres are placeholders of size 0."
+            if explained
+            else f"Noise hid every cluster: all centres are placeholders of size 0. {_ADVICE}"
         )
     elif missing:
         warnings.append(
-            f"Only {settings.k - missing} of {settings.k} clusters stand out of the noise; the "
-            f"other centres are placeholders of size 0. Unless the data has no more clusters, "
+            f"Only {k - missing} of {k} clusters were found; the other centres are placeholders "
+            "of size 0."
+            if explained
+            else f"Only {k - missing} of {k} clusters stand out of the noise; the other centres "
+            "are placeholders of size 0. Unless the data has no more clusters, "
             f"{_ADVICE[0].lower()}{_ADVICE[1:]}"
         )
-    if found.missed and missing < settings.k:
+    if found.missed and missing < k:
+        advice = "" if explained else " A larger k, more users or a larger epsilon would help."
         warnings.append(
             f"A cluster was probably missed: about {found.far_share or 0:.1%} of the users are far "
-            "from every centre. A larger k, more users or a larger epsilon would help."
+            f"from every centre.{advice}"
         )
-    return tuple(warnings)
+    return warnings

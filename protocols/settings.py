@@ -57,6 +57,7 @@ class Settings:
     rounds: int | None = None  # the most that the adaptive protocol may take
     public: PublicSample | None = None
     wide_questions: bool = True  # False keeps to the questions that devices of version 0.1 know
+    layout: tuple[tuple[str, str], ...] = ()  # how each part of a table's layout was settled
     edition: int = EDITION
     seed: int | None = None  # makes private coins repeatable, and the result not private
     public_seed: int = field(default=-1)  # of all the server's choices; drawn here unless given

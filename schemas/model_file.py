@@ -14,7 +14,7 @@ from ldp_kmeans.schemas.avro import schema
 from ldp_kmeans.schemas.codec import Maybe
 from ldp_kmeans.schemas.documents import check_version
 from ldp_kmeans.schemas.domain import DOMAIN
-from ldp_kmeans.schemas.outcomes import CENTRAL, GUARANTEE, HISTORY
+from ldp_kmeans.schemas.outcomes import CENTRAL, GUARANTEE, HISTORY, PARTICIPATION
 
 MODEL_FILE = "model.avro"
 VERSION = 2  # only cosine models need it: a reader of version 1 would take them for Euclidean
@@ -71,6 +71,7 @@ def model_record(model: Model) -> dict[str, Any]:
         "warnings": list(model.warnings),
         "far_share": model.far_share,
         "far_share_error": model.far_share_error,
+        "participation": Maybe(PARTICIPATION).write(model.participation),
         "central_guarantee": central,
     }
 
@@ -104,6 +105,7 @@ def _model(record: Any) -> Model:
         warnings=tuple(record["warnings"]),
         far_share=record.get("far_share"),
         far_share_error=record.get("far_share_error"),
+        participation=Maybe(PARTICIPATION).read(record.get("participation")),
         examples=examples if any(examples) else (),
         **{attribute: gathered(field) for field, attribute in _OPTIONAL_FIELDS.items()},
     )

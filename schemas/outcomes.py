@@ -3,9 +3,10 @@
 from ldp_kmeans.mechanisms.accountant import CentralGuarantee
 from ldp_kmeans.protocols.guarantee import Guarantee
 from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.participation import Participation
 from ldp_kmeans.protocols.progress import QuestionRecord, RoundRecord
 from ldp_kmeans.protocols.protocol import Clusters
-from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Record
+from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Maybe, Record
 from ldp_kmeans.schemas.domain import DOMAIN
 
 _QUESTION = Record(QuestionRecord, name=TEXT, oracle=TEXT, users=INT, epsilon=FLOAT, noise=FLOAT)
@@ -31,6 +32,9 @@ GUARANTEE = Record(
     unit=TEXT,
     central=Field(CENTRAL, default=None),
 )
+PARTICIPATION = Record(
+    Participation, expected_reports=Many(INT), reports=Many(INT), p_value=Maybe(FLOAT)
+)
 MODEL = Record(
     Model,
     domain=DOMAIN,
@@ -50,4 +54,5 @@ MODEL = Record(
     far_share=Field(FLOAT, default=None),
     far_share_error=Field(FLOAT, default=None),
     examples=Field(Many(Many(TEXT)), default=()),
+    participation=Field(PARTICIPATION, default=None),
 )

@@ -6,10 +6,12 @@ import json
 from typing import Any
 
 from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.participation import Participation
 from ldp_kmeans.protocols.reclustering import estimated_costs, suggested_k
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas import spreadsheet
 from ldp_kmeans.schemas.model_file import model_record
+from ldp_kmeans.schemas.outcomes import PARTICIPATION
 from ldp_kmeans.schemas.statements import central_statement, local_statement
 
 CENTERS_FILE, REPORT_FILE = "centers.csv", "report.json"
@@ -51,7 +53,9 @@ def report_json(model: Model, settings: Settings | None) -> bytes:
             **(_requested(settings) if settings else {"reclustered": True}),
             "domain": record["domain"],
         },
+        **({"layout": dict(settings.layout)} if settings and settings.layout else {}),
         **{field: record[field] for field in ("users", "far_share", "far_share_error", "warnings")},
+        **({"turnout": _turnout(model.participation)} if model.participation else {}),
         "suggested_k": suggested_k(costs, model.objective),
         "estimated_costs": costs.tolist(),
         **{field: record[field] for field in ("clusters", "rounds")},
@@ -69,6 +73,11 @@ def _requested(settings: Settings) -> dict[str, Any]:
         "public_rows": len(settings.public.points) if settings.public else 0,
         "seed": settings.seed,
     }
+
+
+def _turnout(participation: Participation) -> dict[str, Any]:
+    verdicts = {"low": participation.low, "populations_differ": participation.populations_differ}
+    return {**PARTICIPATION.write(participation), **verdicts}
 
 
 def says_not_private(report: bytes) -> bool:

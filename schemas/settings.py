@@ -2,7 +2,7 @@
 
 from ldp_kmeans.protocols.public_sample import PublicSample
 from ldp_kmeans.protocols.settings import Settings, Start
-from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Maybe, Record
+from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, INT, TEXT, Field, Many, Maybe, Pair, Record
 from ldp_kmeans.schemas.domain import DOMAIN
 
 SETTINGS = Record(
@@ -27,5 +27,6 @@ SETTINGS = Record(
     central_epsilon=Field(FLOAT, default=None),
     central_delta=Field(FLOAT, default=None),
     calibrated=Field(BOOL, default=False),
+    layout=Field(Many(Pair(TEXT, TEXT)), default=()),
     edition=Field(INT, default=1),
 )

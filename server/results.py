@@ -33,18 +33,7 @@ def write_results(
         **{name: render(model) for name, render in (renderers or {}).items()},
         REPORT_FILE: report_json(model, settings),
     }
-    staged: dict[str, str] = {}
-    try:
-        for name, content in files.items():
-            path = storage.join(folder, name)
-            staged[path] = storage.stage(path, content)
-        storage.delete(storage.join(folder, REPORT_FILE))
-        for path in list(staged):
-            storage.publish(staged[path], path)
-            del staged[path]
-    finally:
-        for leftover in staged.values():
-            storage.delete(leftover)
+    storage.write_together(folder, files)
 
 
 def is_finished(folder: str) -> bool:

@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.server.results import load_model
 
     roster, users = table_inputs.with_users(table_inputs.roster_of(arguments), arguments.users)
-    settings = inputs.settings_of(arguments, roster.domain, users)
+    settings = inputs.settings_of(arguments, roster.domain, users, roster.layout)
     folder = storage.absolute(arguments.output)
     if storage.join(folder, results.CENTERS_FILE) in {
         piece.file.location for piece in roster.pieces
@@ -56,9 +56,10 @@ def run(arguments: argparse.Namespace) -> None:
         options = startup.beam_options(arguments.beam_arguments)
 
         from ldp_kmeans.pipelines.fit import fit
-        from ldp_kmeans.pipelines.runner import only_submits
+        from ldp_kmeans.pipelines.runner import check_cluster, only_submits
 
         storage.check_writable(folder, reachable=not only_submits(options))
+        check_cluster(options, reads=roster.pieces[0].file.location, writes=folder)
         inputs.warn_if_hopeless(settings)
         fit(roster, settings, save, options, watcher, ahead)
     if only_submits(options):

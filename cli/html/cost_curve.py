@@ -1,6 +1,7 @@
 """The estimated cost against k, for choosing k without another run."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def cost_figure(model: Model, costs: np.ndarray) -> Markup:
     places = [(x.across(k), y.down(part)) for k, part in enumerate(parts.tolist(), 1)]
     lines = [
         tag("line", x1=x1, y1=y1, x2=x2, y2=y2, class_="stem")
-        for (x1, y1), (x2, y2) in zip(places, places[1:])
+        for (x1, y1), (x2, y2) in pairwise(places)
     ]
     marks = [
         tag("circle", tag("title", f"k {k}: {rough(cost)}"), cx=cx, cy=cy, r=4, class_="disc")

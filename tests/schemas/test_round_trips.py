@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ldp_kmeans import Domain, InputError, load_model, save_model, storage
+from ldp_kmeans import Domain, InputError, load_model, save_model
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import each_progress, enroll, run_on_points
 from ldp_kmeans.protocols.model import model_of
@@ -17,7 +17,6 @@ from ldp_kmeans.schemas.avro import schema
 from ldp_kmeans.schemas.model_file import model_bytes, model_record, parse_model
 from ldp_kmeans.schemas.results import OWN_COLUMNS
 from ldp_kmeans.schemas.run_files import STATE, RunState
-from ldp_kmeans.server import results
 from tests import support
 
 seeded = settings(derandomize=True, max_examples=50, deadline=None, database=None)
@@ -90,8 +89,8 @@ def test_every_state_survives_json(protocol):
 
 def test_newer_and_damaged_files_are_refused_by_name(tmp_path):
     stream = io.BytesIO()
-    fastavro.writer(stream, schema("model"), [{**model_record(MODEL), "version": 2}])
-    with pytest.raises(InputError, match=r"m\.avro: .*version 2.*newer"):
+    fastavro.writer(stream, schema("model"), [{**model_record(MODEL), "version": 3}])
+    with pytest.raises(InputError, match=r"m\.avro: .*version 3.*newer"):
         parse_model(stream.getvalue(), "m.avro")
     with pytest.raises(InputError, match="damaged"):
         parse_model(model_bytes(MODEL)[:-40], "m.avro")
@@ -105,21 +104,6 @@ def test_a_model_is_saved_to_a_file_or_a_folder(tmp_path):
     for path in (tmp_path / "a.avro", tmp_path / "folder"):
         save_model(MODEL, path)
         assert np.array_equal(load_model(path).centers, MODEL.centers)
-
-
-def test_a_failed_write_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
-    results.write_results(str(tmp_path), MODEL, SETTINGS)
-    before, stage = {file: file.read_bytes() for file in tmp_path.iterdir()}, storage.stage
-
-    def full_disk(path, content):
-        if path.endswith("report.json"):
-            raise OSError("no space left")
-        return stage(path, content)
-
-    monkeypatch.setattr(storage, "stage", full_disk)
-    with pytest.raises(OSError, match="no space"):
-        results.write_results(str(tmp_path), replace(MODEL, centers=MODEL.centers + 1), SETTINGS)
-    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_headers_stay_text_and_distinct():
