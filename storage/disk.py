@@ -51,13 +51,20 @@ def writer_on(descriptor: int, path: str) -> BinaryIO:
     return io.BufferedWriter(raw)
 
 
+def items_in(folder: str) -> list[os.DirEntry[str]]:
+    """Nothing, if there is no such folder."""
+    with suppress(MissingFile), naming(folder), os.scandir(folder or "/") as items:
+        return [item for item in items if item.name != _ROOT_ONLY]
+    return []
+
+
 class Disk(Store):
     def stat(self, path: str) -> Entry:
         with naming(path):
             status = os.stat(path)
         if stat.S_ISDIR(status.st_mode):
             raise MissingFile(errno.ENOENT, "a folder, not a file", path)
-        return Entry(path, status.st_size, status.st_mtime)
+        return Entry(path, status.st_size, status.st_mtime, (status.st_dev, status.st_ino))
 
     def exists(self, path: str) -> bool:
         return super().exists(path) or os.path.isdir(path)
@@ -71,11 +78,8 @@ class Disk(Store):
             return io.BufferedReader(_NamedFile(path))
 
     def list(self, folder: str, start: str = "", hidden: bool = True) -> Iterator[Entry]:
-        items = []
-        with suppress(MissingFile), naming(folder), os.scandir(folder or "/") as found:
-            items = [item for item in found if item.name.startswith(start)]
-        for item in items:
-            if item.name == _ROOT_ONLY or (not hidden and is_hidden(item.name)):
+        for item in items_in(folder):
+            if not item.name.startswith(start) or (not hidden and is_hidden(item.name)):
                 continue
             if item.is_dir(follow_symlinks=False):
                 for entry in self.list(item.path, hidden=hidden):

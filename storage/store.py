@@ -21,6 +21,7 @@ class Entry(NamedTuple):
     name: str  # relative to the listed folder, with forward slashes
     size: int
     modified: float
+    identity: tuple[int, int] | None = None  # on a disk: the same for all links to one file
 
 
 class Store(ABC):

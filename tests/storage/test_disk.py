@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from ldp_kmeans import storage
+from ldp_kmeans import InputError, storage
 from ldp_kmeans.storage import store
 from tests.stores import before_each_write
 
@@ -69,3 +69,37 @@ def test_without_hard_links_a_stalled_writer_and_its_rival_never_both_write(
     assert storage.write_once(path, b"first") == (b"rival", b"first")[stall_at]
     assert told == [b"rival"] if stall_at == 0 else "delete this file" in told[0]
     assert os.listdir(tmp_path) == ["file"]
+
+
+def test_finding_follows_links_without_looping_and_misses_none(tmp_path):
+    storage.write(f"{tmp_path}/days/1/a.csv", b"")
+    table = tmp_path / "table"
+    table.mkdir()
+    for name, target in {"one": "../days/1", "same": "one", "loop": ".", ".#lock": "none"}.items():
+        (table / name).symlink_to(target)
+    one, same = storage.find(str(table))
+    assert (one.name, same.name) == (f"{table}/one/a.csv", f"{table}/same/a.csv")
+    assert one.identity == same.identity and storage.find(f"{table}/**/*.csv") == [one, same]
+    (table / "two").symlink_to("../days/2")
+    for pattern in (str(table), f"{table}/*/a.csv"):
+        with pytest.raises(storage.MissingFile, match="table/two"):
+            storage.find(pattern)
+
+
+def test_finding_needs_no_folder_that_cannot_hold_input(tmp_path, monkeypatch):
+    for name in ("t/a.csv", "t/.snapshot/a.csv", "locked/b.csv"):
+        storage.write(f"{tmp_path}/{name}", b"")
+    scandir, denied = os.scandir, failing(errno.EACCES)
+    monkeypatch.setattr(
+        os, "scandir", lambda path: denied() if path.endswith(("shot", "locked")) else scandir(path)
+    )
+    assert [entry.name for entry in storage.find(f"{tmp_path}/?")] == [f"{tmp_path}/t/a.csv"]
+    with pytest.raises(storage.StorageError, match="locked: Permission denied"):
+        storage.find(f"{tmp_path}/*/b.csv")
+
+
+def test_a_pipe_is_no_input(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    for pattern in (tmp_path, tmp_path / "pipe"):
+        with pytest.raises(InputError, match="pipe: not a regular file"):
+            storage.find(str(pattern))
