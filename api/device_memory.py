@@ -6,12 +6,18 @@ import secrets
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 from ldp_kmeans.mechanisms.errors import InputError
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"ldpk", "big")
 _WAIT_SECONDS = 60
+
+
+class Answer(NamedTuple):
+    round: int
+    report: bytes
 
 
 class Memory:
@@ -25,11 +31,9 @@ class Memory:
         (secret,) = self._database.execute("SELECT secret FROM device").fetchone()
         return int.from_bytes(hmac.digest(secret, bytes.fromhex(run), "sha256")[:8], "big")
 
-    def answer_to(self, run: str) -> tuple[int, bytes] | None:
-        """The round that was answered, and the report."""
+    def answer_to(self, run: str) -> Answer | None:
         found = self._database.execute("SELECT round, report FROM answers WHERE run = ?", (run,))
-        answer: tuple[int, bytes] | None = found.fetchone()
-        return answer
+        return next((Answer(*row) for row in found.fetchall()), None)
 
     def epsilons(self) -> list[float]:
         return [epsilon for (epsilon,) in self._database.execute("SELECT epsilon FROM answers")]
@@ -38,6 +42,18 @@ class Memory:
         self._database.execute(
             "INSERT INTO answers VALUES (?, ?, ?, ?)", (run, round_index, epsilon, report)
         )
+
+    def is_settled(self, run: str) -> bool:
+        """Whether a collector has given its last word on this run's report."""
+        ask = self._database.execute
+        if not ask("SELECT 1 FROM sqlite_master WHERE name = 'settled'").fetchall():
+            return False
+        return bool(ask("SELECT 1 FROM settled WHERE run = ?", (run,)).fetchall())
+
+    def settle(self, run: str) -> None:
+        # A table of its own, which older clients overlook: an app can be rolled back.
+        self._database.execute("CREATE TABLE IF NOT EXISTS settled (run TEXT PRIMARY KEY)")
+        self._database.execute("INSERT OR IGNORE INTO settled VALUES (?)", (run,))
 
 
 @contextmanager
@@ -51,6 +67,9 @@ def open_memory(path: str) -> Iterator[Memory]:
         os.close(os.open(path, os.O_CREAT | os.O_RDWR, 0o600))
     try:
         with closing(sqlite3.connect(path, _WAIT_SECONDS, isolation_level=None)) as database:
+            # With less, a power cut can undo a commit, and the device would draw a second report.
+            database.execute("PRAGMA synchronous = EXTRA")
+            database.execute("PRAGMA fullfsync = ON")  # macOS's plain fsync stops at the cache
             database.execute("BEGIN IMMEDIATE")
             _prepare(database, path)
             yield Memory(database)
