@@ -1,0 +1,105 @@
+"""The collector's status page: the rounds, the turnout and the latest result."""
+
+import time
+from importlib.resources import files
+
+from ldp_kmeans.cli.html import plots, tables
+from ldp_kmeans.cli.html.markup import Markup, counted, joined, scrolling, tag
+from ldp_kmeans.cli.run_standing import describe_uncounted
+from ldp_kmeans.protocols.catalog import protocol_for
+from ldp_kmeans.server.collector.standing import Standing
+
+_METADATA = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    '<meta http-equiv="refresh" content="10">'
+    '<meta http-equiv="Content-Security-Policy"'
+    " content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+)
+_UNITS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+
+
+def render(standing: Standing) -> bytes:
+    title = _headline(standing)
+    body = tag(
+        "main",
+        tag("h1", title),
+        *(tag("p", text, class_="box not-private", role="alert") for text in standing.problems),
+        _facts(standing),
+        tag("section", tag("h2", "Rounds"), _rounds(standing), _notes(standing)),
+        _result(standing),
+        tag("footer", f"Run {standing.run.run}. This page reloads every 10 seconds."),
+    )
+    style = Markup(files("ldp_kmeans.cli.html").joinpath("report.css").read_text("utf-8"))
+    head = tag("head", _METADATA, tag("title", f"{title}: ldp-kmeans"), tag("style", style))
+    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n".encode()
+
+
+def _headline(standing: Standing) -> str:
+    if not standing.is_open:
+        return "The run has finished"
+    which = f"Round {standing.state.closed_rounds + 1} of {len(standing.run.expected_reports)}"
+    return f"{which} is {'closing' if standing.closing else 'open'}"
+
+
+def _facts(standing: Standing) -> Markup:
+    settings, reports = standing.run.settings, sum(standing.reports)
+    facts = {
+        "devices counted": f"{reports:,}",
+        f"of a fleet of {settings.users:,}": f"{reports / settings.users:.0%}",
+        "k": f"{settings.k:,}",
+        "local epsilon": f"{settings.epsilon:g}",
+        "protocol": settings.protocol,
+        "admits": "passes only" if standing.needs_pass else "any device",
+    }
+    return tag(
+        "dl", *(tag("div", tag("dt", name), tag("dd", fact)) for name, fact in facts.items())
+    )
+
+
+def _rounds(standing: Standing) -> Markup:
+    run, reports, closed = standing.run, standing.reports, standing.state.closed_rounds
+    steps, rows = protocol_for(run.settings).schedule(), []
+    for index, (step, expected) in enumerate(zip(steps, run.expected_reports)):
+        came, state = ["", ""], "to come"
+        if index < len(reports):
+            part = reports[index] / max(expected, 1)
+            bar = tag("span", f"{part:.0%}", class_="bar", style=f"--part:{min(part, 1):.0%}")
+            came = [f"{reports[index]:,}", bar]
+            state = "closed" if index < closed else "closing" if standing.closing else "open"
+        cells = [str(index + 1), step.name, f"{expected:,}", *came, state]
+        rows.append(tag("tr", *(tag("td", cell) for cell in cells)))
+    names = ("round", "asks", "expected", "counted", "turnout", "state")
+    head = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in names)))
+    return scrolling(tag("table", head, tag("tbody", *rows), class_="rounds"))
+
+
+def _notes(standing: Standing) -> Markup:
+    notes = []
+    if standing.state.uncounted:
+        notes.append(f"Not counted: {describe_uncounted(dict(standing.state.uncounted))}.")
+    if standing.is_open and standing.heartbeat:
+        notes.append(f"The job last counted {_span(time.time() - standing.heartbeat.time)} ago.")
+    elif standing.is_open:
+        notes.append("No running job has counted yet, so the open round's count is not known.")
+    elif standing.next_run_at is not None:
+        notes.append(f"The next run opens in {_span(standing.next_run_at - time.time())}.")
+    return tag("p", " ".join(notes), class_="note")
+
+
+def _result(standing: Standing) -> Markup:
+    model = standing.result()
+    if model is None:
+        return joined()
+    return tag(
+        "section",
+        tag("h2", "The result of the run before" if standing.is_open else "The result"),
+        *(tag("p", warning, class_="box warning") for warning in model.warnings),
+        plots.centers_figure(model),
+        tables.centers_table(model),
+        tag("p", tag("a", "The whole report, with its guarantee", href="report.html")),
+    )
+
+
+def _span(seconds: float) -> str:
+    unit = next((name for name, size in _UNITS.items() if seconds >= 2 * size), "second")
+    return counted(max(round(seconds / _UNITS[unit]), 0), unit)

@@ -1,0 +1,39 @@
+"""Where a collector's run stands, for the status page and the metrics."""
+
+from dataclasses import dataclass
+
+from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.schemas.collector_files import Heartbeat
+from ldp_kmeans.schemas.run_files import RunState
+from ldp_kmeans.server import results
+from ldp_kmeans.server.run_directory import RunDirectory
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    run: RunDirectory
+    state: RunState
+    closing: bool
+    heartbeat: Heartbeat | None
+    problems: list[str]
+    needs_pass: bool
+    next_run_at: float | None  # in seconds since the epoch, once this one has finished
+
+    @property
+    def is_open(self) -> bool:
+        return self.state.progress.round is not None
+
+    @property
+    def reports(self) -> list[int]:
+        """Those that count, for each closed round and then for the open one so far."""
+        counts = [record.users for record in self.state.progress.history]
+        if self.is_open:
+            beat = self.heartbeat
+            counts.append(beat.reports if beat and beat.round == self.state.closed_rounds else 0)
+        return counts
+
+    def result(self) -> Model | None:
+        """This run's or, until it has one, that of the run before."""
+        if results.is_finished(self.run.path):
+            return results.load_model(self.run.path)
+        return self.run.lineage.model if self.run.lineage else None
