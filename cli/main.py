@@ -26,6 +26,7 @@ COMMANDS = {
     "respond": "play a table's rows as the devices of a run",
     "advance": "close a run's open round, and publish the next or the result",
     "stream": "close a run's rounds as its reports come in, from a folder or Kafka",
+    "serve": "collect devices' reports over HTTP, and close the rounds",
     "status": "show where a run stands",
     "audit": "measure the device client's epsilon from outside",
 }

@@ -103,7 +103,9 @@ class HadamardSums(SumOracle):
         if self.directions > self.width:
             return super()._alignment  # as if all were independent, which is right to 1%
         # One frame's scores are normal values over their joint length, whose mean is known.
-        length = math.sqrt(2) * math.exp(math.lgamma((self.width + 1) / 2) - math.lgamma(self.width / 2))
+        length = math.sqrt(2) * math.exp(
+            math.lgamma((self.width + 1) / 2) - math.lgamma(self.width / 2)
+        )
         return alignment(_VAST, self.directions, self.favoured) * math.sqrt(_VAST) / length
 
     @cached_property

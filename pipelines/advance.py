@@ -124,7 +124,9 @@ class _Step:
 
     def _count(self, _: None, tallies: _Tallies, arrivals: list[counts.Arrival]) -> Count:
         reports = sum(tally.reports for _, tally in tallies)
-        return counts.count_of(self.state, arrivals, reports, self.clock.enough if self.clock else 1)
+        return counts.count_of(
+            self.state, arrivals, reports, self.clock.enough if self.clock else 1
+        )
 
     def _keep(self, tickets: np.ndarray, count: Count) -> Iterator[str]:
         if self._closes(count):

@@ -120,7 +120,9 @@ _HEADER = Record(
     ),
 )
 _UNCOUNTED = Many(Pair(TEXT, INT))
-_COUNT = Record(Count, closed_rounds=INT, reports=INT, uncounted=_UNCOUNTED, quota_met_at=Maybe(FLOAT))
+_COUNT = Record(
+    Count, closed_rounds=INT, reports=INT, uncounted=_UNCOUNTED, quota_met_at=Maybe(FLOAT)
+)
 _STATE = Record(
     RunState,
     progress=_PROGRESS,

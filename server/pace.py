@@ -26,7 +26,9 @@ class RoundClock:
 
     def due_at(self, quota_met_at: float | None) -> float:
         """When to close, given when `enough` reports were first there. It may be infinite."""
-        ripe = min(self.published + self.deadline, math.inf if quota_met_at is None else quota_met_at)
+        ripe = min(
+            self.published + self.deadline, math.inf if quota_met_at is None else quota_met_at
+        )
         if not self.period or ripe == math.inf:
             return ripe
         cycles = math.ceil((ripe - self.published - _TICK) / self.period)

@@ -23,7 +23,7 @@ def cost_figure(model: Model, costs: np.ndarray) -> Markup:
         for (x1, y1), (x2, y2) in pairwise(places)
     ]
     marks = [
-        tag("circle", tag("title", f"k {k}: {rough(cost)}"), cx=cx, cy=cy, r=4, class_="disc")
+        tag("circle", tag("title", f"k {k}: {rough(cost)}"), cx=cx, cy=cy, r=4, class_="dot")
         for k, (cost, (cx, cy)) in enumerate(zip(costs[:_MOST_DOTS].tolist(), places), 1)
     ]
     if best:

@@ -11,7 +11,7 @@ from tests.cli.handmade import model_with
 from tests.support import run
 
 CORNERS = np.array([[-6, -6], [6, -6], [0, 7]])
-MODEL = model_with([*(CORNERS + 0.3), *(CORNERS - 0.3)])
+MODEL = model_with([*(CORNERS + 0.3), *(CORNERS - 0.3)], sizes=np.full(6, 3000))
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,7 @@ def test_it_suggests_a_k_and_writes_a_whole_result(capsys):
     assert "Suggested: --k 3" in capsys.readouterr().out
     assert "Suggested: k = 3" in render(MODEL).decode()
     assert run("recluster", "six/model.avro", "--k", 3, "--output", "three") == 0
-    assert support.worst_miss(support.read_centers("three")[1][:, 1:3], CORNERS) < 0.2
+    assert support.worst_miss(support.read_centers("three")[1][:, 1:3], CORNERS) < 1e-9
     report = json.loads(Path("three/report.json").read_text())
     assert (report["settings"]["k"], report["guarantee"]["epsilon"]) == (3, 2)
     assert load_model("three").users == MODEL.users and Path("three/report.html").exists()

@@ -28,7 +28,7 @@ def test_reference_values(users, local, known):
     assert central_epsilon(users, local, 1e-6) == pytest.approx(known, rel=1e-3)
 
 
-def theorem_pair(users, local, sigmas=math.inf):
+def theorem_pair(users, local, sigmas=1e9):
     """The log chances of the theorem's P and Q, straight from their definition."""
     chance, honest = math.exp(-local), 1 / (1 + math.exp(-local))
     mean, first, second = (users - 1) * chance, [], []

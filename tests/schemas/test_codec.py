@@ -1,5 +1,4 @@
 import dataclasses
-import gc
 import json
 from pathlib import Path
 
@@ -7,7 +6,7 @@ import pytest
 
 from ldp_kmeans import InputError
 from ldp_kmeans.schemas import night_files, run_files
-from ldp_kmeans.schemas.codec import INT, TEXT, Field, Record
+from ldp_kmeans.schemas.codec import INT, TEXT, Codec, Field, Record
 from ldp_kmeans.schemas.documents import Document
 from ldp_kmeans.schemas.parameters import Parameters
 
@@ -41,9 +40,23 @@ def test_a_missing_wrong_or_unknown_field_is_refused(fields):
         DOCUMENT.loads(json.dumps({**HEAD, **fields}), "a.json")
 
 
+def records_in(found):
+    if isinstance(found, Record):
+        yield found
+    if isinstance(found, Codec | Document | Field):
+        found = vars(found)
+    if isinstance(found, dict | list):
+        for part in found.values() if isinstance(found, dict) else found:
+            yield from records_in(part)
+
+
 def test_every_field_of_a_stored_class_has_a_codec():
     """Or a new field would take its default again, unnoticed, whenever a run is picked up."""
-    records = [found for found in gc.get_objects() if type(found) is Record]
+    records = set(
+        records_in(
+            [run_files.HEADER, run_files.STATE, night_files.OUTCOME, night_files.LEDGER_ENTRY]
+        )
+    )
     stored = {}
     for record in records:
         stored.setdefault(record.cls, set()).update(record.attributes)
