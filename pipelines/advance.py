@@ -52,14 +52,18 @@ def advance(
         if not (force or handover.has_begun(run, index)):
             replace(step, may_close=False).take(files, options)
             if not step.is_due(counts.last(run, state)):
-                return state, run.latest(state)
+                return state, _published(run, state, renderers)
         handover.finish(run, index)
         files, step = storage.list_files(run.reports_folder), replace(step, force=True)
     if run.latest(state) is state:
         step.take(files, options)
-    following = run.latest(state)
-    run.publish(following, renderers)  # a rival may have closed the round, and not yet got this far
-    return state, following
+    return state, _published(run, state, renderers)
+
+
+def _published(run: RunDirectory, known: RunState, renderers: Renderers | None) -> RunState:
+    state = run.latest(known)
+    run.publish(state, renderers)  # a rival may have closed the round, and not yet got this far
+    return state
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,10 @@ class _Step:
     def take(self, listed: list[storage.Entry], options: PipelineOptions) -> None:
         files = self.run.unseen_files(listed, self.state)
         asking = self.run.asking(self.state) if self.clock else None
-        if not (files or self._closes(Count(self.state.closed_rounds))):
+        nothing = Count(self.state.closed_rounds)
+        if not (files or self._closes(nothing)):
+            if self.clock and counts.last(self.run, self.state) != nothing:
+                counts.keep(self.run, nothing)  # its files have been taken away
             return
         with job(options) as (pipeline, _):
             sifted = (

@@ -24,6 +24,7 @@ REPORT = np.dtype(
     [("version", "i4"), ("run", "u8"), ("round", "i4"), ("ticket", "u8"), ("symbol", "i4")]
 )
 _IDS = ("run", "ticket")
+_TYPES = {name: 8 if name in _IDS else "int" for name in REPORT.names or ()}
 _BATCH = 1 << 16
 _MAGIC = b"Obj\x01"
 
@@ -89,7 +90,7 @@ def read_file(stream: BinaryIO) -> np.ndarray:
         # The canonical form spells each type one way, and has no logical types.
         written = json.loads(to_parsing_canonical_form(blocks.writer_schema))
         types = _field_types(written)
-        if not _field_types(schema("report")).items() <= types.items():
+        if not _TYPES.items() <= types.items():
             raise BadFile("the file does not have the report schema")
         usual = tuple(types) == REPORT.names
         parts = [_decoded(*batch, written, usual) for batch in _batches(blocks)]

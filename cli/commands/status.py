@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections import Counter
 
 from ldp_kmeans.cli import flags, terminal
 
@@ -20,6 +21,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans import storage
     from ldp_kmeans.cli import run_standing
     from ldp_kmeans.protocols.catalog import protocol_for
+    from ldp_kmeans.server import counts
     from ldp_kmeans.server.run_directory import RunDirectory
 
     directory = RunDirectory.load(arguments.run)
@@ -29,6 +31,10 @@ def run(arguments: argparse.Namespace) -> None:
     waiting = len(directory.unseen_files(storage.list_files(directory.reports_folder), state))
     published = directory.is_published(state)
     finished = state.progress.round is None and published
+    count, attendance = counts.last(directory, state), directory.attendance
+    uncounted = Counter(dict(state.uncounted)) + Counter(dict(count.uncounted))
+    is_open = state.progress.round is not None and published
+    published_at = directory.published_at(state.closed_rounds) if is_open else None
     if arguments.json:
         summary = {
             "run": directory.run,
@@ -38,7 +44,12 @@ def run(arguments: argparse.Namespace) -> None:
             "reports": [record.users for record in history],
             "expected_reports": expected,
             "waiting_files": waiting,
-            "uncounted": dict(state.uncounted),
+            "uncounted": dict(uncounted),
+            "counted_in_open_round": count.reports,
+            "published_at": published_at,
+            "turnout": attendance.turnout,
+            "period": attendance.period,
+            "after": directory.lineage and directory.lineage.after,
         }
         print(json.dumps(summary))
         return
@@ -46,18 +57,21 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         f"Run {directory.run}: {settings.protocol}, k {settings.k}, epsilon {settings.epsilon:g}, "
         f"{settings.users:,} users expected"
+        + (f", turnout {attendance.turnout:g}" if attendance.turnout else "")
+        + (f", period {attendance.period:g} s" if attendance.period else "")
     )
-    came = [f"{record.users:,}" for record in history] + ["open"] + [""] * len(names)
+    so_far = f"{count.reports:,} so far" if count.reports else "open"
+    came = [f"{record.users:,}" for record in history] + [so_far] + [""] * len(names)
     rows = [
         [str(index + 1), name, f"{expected[index]:,}", came[index]]
         for index, name in enumerate(names)
     ]
     print(terminal.table([["round", "asks", "expected", "reports"], *rows], left=2))
-    if state.uncounted:
-        print(f"Not counted: {run_standing.describe_uncounted(dict(state.uncounted))}.")
+    run_standing.show_uncounted(uncounted)
     if finished:
         print(f"Finished: the results are in {terminal.printable(arguments.run)}")
-    elif not published:
+    elif published_at is None:
         print("The last step was interrupted; `ldp-kmeans advance` completes it.")
     else:
-        print(f"Round {state.closed_rounds + 1} is open. Report files waiting: {waiting}")
+        print(f"Round {state.closed_rounds + 1} is open, since {run_standing.utc(published_at)}.")
+        print(f"Report files waiting: {waiting}")

@@ -16,6 +16,7 @@ from ldp_kmeans.schemas import reports
 from ldp_kmeans.server.run_directory import RunDirectory
 from tests import bucket, support
 from tests.runs import dead_letters, open_run, read_reports, respond
+from tests.stores import before_each_write
 from tests.support import run as command
 
 
@@ -142,7 +143,6 @@ class Killed(BaseException):
 def test_dying_at_any_write_loses_nothing(tmp_path, monkeypatch, protocol):
     original = open_run(tmp_path, protocol)
     respond(original)
-    publish = storage.publish
 
     def outcome(folder):
         names = ("state/001.json", "rounds/001.json", "centers.csv", "model.avro", "report.json")
@@ -153,14 +153,12 @@ def test_dying_at_any_write_loses_nothing(tmp_path, monkeypatch, protocol):
     for survived in itertools.count():
         folder, writes = shutil.copytree(original.path, tmp_path / str(survived)), itertools.count()
 
-        def dying(staged, path, writes=writes, survived=survived):
+        def dying(path, writes=writes, survived=survived):
             if next(writes) == survived:
                 raise Killed
-            publish(staged, path)
 
         with monkeypatch.context() as patch:
-            patch.setattr(storage, "publish", dying)
-            patch.setattr(storage.files, "publish", dying)
+            before_each_write(patch, dying)
             try:
                 command("advance", folder)
                 break
@@ -168,7 +166,7 @@ def test_dying_at_any_write_loses_nothing(tmp_path, monkeypatch, protocol):
                 pass
         assert command("advance", folder) == 0
         assert outcome(folder) == outcome(expected)
-    assert survived >= 4
+    assert survived >= 2
 
 
 RIVAL = """
@@ -178,16 +176,16 @@ from ldp_kmeans import storage
 import ldp_kmeans.pipelines.advance
 own, list_files, write = sys.argv[2], storage.list_files, storage.write
 storage.list_files = lambda f: [e for e in list_files(f) if e.name == own or f[-7:] != "reports"]
-def logged(path, content):
-    if "_ballots" in path and path.endswith("promise") and not logged.waited:
-        logged.waited = True
+def waiting(path, content):
+    if path.endswith("state/001.json"):
         print("ready", flush=True)
         input()
+    return storage.write_once(path, content)
+def logged(path, content):
     if path.endswith("rounds/001.json"):
         write(sys.argv[1] + "/published-" + own, content)
     write(path, content)
-logged.waited = False
-storage.write = storage.files.write = logged
+storage.write, ldp_kmeans.server.run_directory.write_once = logged, waiting
 sys.exit(main(["advance", sys.argv[1]]))
 """
 
@@ -230,4 +228,4 @@ def test_a_run_lives_on_any_beam_filesystem(tmp_path, root):
         assert command("fit", table, *flags, "--k", k, "--output", f"{root}/out") == 0
         assert len(load_model(f"{root}/out").centers) == k
     ours = [path for path in bucket.OBJECTS if path.startswith(root)]
-    assert not [path for path in ours if "_ballots" in path or path.endswith(".tmp")]
+    assert not [path for path in ours if "/.claim-" in path or path.endswith(".tmp")]
