@@ -7,7 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ldp_kmeans.device import Device, Refusal
+    from ldp_kmeans.device import CollectorError, Device, Refusal
     from ldp_kmeans.estimators import LocalKMeans, LocalKMedians
     from ldp_kmeans.mechanisms.domain import Domain
     from ldp_kmeans.mechanisms.errors import InputError
@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from ldp_kmeans.protocols.model import Model
     from ldp_kmeans.protocols.reclustering import recluster
     from ldp_kmeans.protocols.settings import Settings
+    from ldp_kmeans.server.collector.passes import issue_pass
     from ldp_kmeans.server.results import load_model, save_model
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CollectorError",
     "Device",
     "Domain",
     "InputError",
@@ -29,12 +31,14 @@ __all__ = [
     "PrivacyBudget",
     "Refusal",
     "Settings",
+    "issue_pass",
     "load_model",
     "recluster",
     "save_model",
 ]
 
 _MODULES = {
+    "CollectorError": "device",
     "Device": "device",
     "Domain": "mechanisms.domain",
     "InputError": "mechanisms.errors",
@@ -44,6 +48,7 @@ _MODULES = {
     "PrivacyBudget": "privacy_budget",
     "Refusal": "device",
     "Settings": "protocols.settings",
+    "issue_pass": "server.collector.passes",
     "load_model": "server.results",
     "recluster": "protocols.reclustering",
     "save_model": "server.results",

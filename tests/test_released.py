@@ -1,13 +1,22 @@
 """Files that released versions wrote must keep working. Add a folder for each; never edit one."""
 
+import argparse
+import importlib
 import json
+import pickle
+import runpy
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
-from ldp_kmeans import Device, load_model
+from ldp_kmeans import Device, LocalKMeans, load_model
+from ldp_kmeans.protocols.catalog import protocol_for
+from ldp_kmeans.protocols.in_memory import run_on_points
+from ldp_kmeans.protocols.model import model_of
 from ldp_kmeans.server.run_directory import RunDirectory
 from tests import support
 from tests.runs import dead_letters, respond
@@ -54,3 +63,38 @@ def test_a_device_remembers_its_answer(stored):
     published = (stored / "run-one-round/rounds/000.json").read_bytes()
     assert device.respond(published, [0, 0]).hex() == "02baa9b11cb6e50f220035a61ed9d377d81110"
     assert device.spent == 4
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.filterwarnings("ignore:NOT PRIVATE", "ignore:X does not have valid feature names")
+def test_pickled_estimators_predict_save_and_fit_again(tmp_path):
+    held, points = pickle.loads((FIRST / "estimators.pickle").read_bytes()), support.blobs(30_000)
+    for estimator in (held["means"], held["medians"]):
+        assert np.bincount(estimator.predict(points)).tolist() == [10_000] * 3
+        estimator.save(tmp_path)
+        model = load_model(tmp_path)
+        assert np.array_equal(model.centers, estimator.cluster_centers_)
+        assert model.guarantee == estimator.model_.guarantee and model.guarantee.central is None
+        again = clone(estimator).set_params(random_state=1).fit(points)
+        assert support.worst_miss(again.cluster_centers_) < 1
+    assert held["unfitted"].get_params() == LocalKMeans(3, bounds=support.BOUNDS).get_params()
+    settings = replace(held["settings"], seed=1)
+    finished = run_on_points(protocol_for(settings), settings.domain.embed(points).points)
+    assert support.worst_miss(model_of(settings, finished).centers) < 1
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_program_that_uses_everything_documented_still_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(FIRST / "program.py"))
+    assert Path("memory.sqlite").exists()  # of its last part
+
+
+def test_every_flag_is_still_there_and_no_more_are_required():
+    for name, released in json.loads((FIRST / "flags.json").read_text()).items():
+        parser = argparse.ArgumentParser()
+        importlib.import_module(f"ldp_kmeans.cli.commands.{name}").add_arguments(parser)
+        actions = {flag: action for action in parser._actions for flag in action.option_strings}
+        assert released.keys() <= actions.keys(), name
+        required = {flag for flag, action in actions.items() if action.required}
+        assert all(released.get(flag) == "required" for flag in required), name
