@@ -124,11 +124,14 @@ class SumOracle(SymbolOracle):
         heard = tally.totals[:, -1]
         sums = self._decoded(tally.totals[:, :-1]) / (gain * users)
         variance = np.maximum(heard, 1) / (self._space * (gain * users) ** 2)
+        # Padding takes away part of the noise, but none of the spread of the users' own vectors.
+        miss = (1 - rate) / self.groups
+        own = np.maximum(heard - miss * users, 0) / (rate * users) ** 2
+        variance += own * (1 / self.dimension - 1 / self._space)
         energy = np.maximum(squared_lengths(sums) - self.dimension * variance, 0)
         variance += self._distortion * energy
         if not 1 < self.groups == self.cells or not tally.reports:
             return Sums(sums, variance, tally.reports)
-        miss = (1 - rate) / self.groups
         shares = (heard / users - miss) / rate
         return Sums(sums, variance, tally.reports, shares, miss * (1 - miss) / (rate**2 * users))
 

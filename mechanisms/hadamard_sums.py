@@ -18,6 +18,7 @@ import numpy as np
 from ldp_kmeans.mechanisms import hadamard, public
 from ldp_kmeans.mechanisms.cell_sums import SumOracle
 from ldp_kmeans.mechanisms.codebook import Codebook, alignment, codebooks
+from ldp_kmeans.mechanisms.randomizer import ideal_rate
 
 MAX_DIRECTIONS = 4096
 WIDTHS = (64, 128, 256, 512, 1024, 2048, 4096)
@@ -116,7 +117,10 @@ class HadamardSums(SumOracle):
 
 def sum_variance(epsilon: float, cells: int, dimension: int) -> float:
     """The variance that one user adds to one coordinate of one cell's sum."""
-    return _best_codebook(epsilon, cells, _width(dimension)).variance
+    width = _width(dimension)
+    variance, groups, directions, favoured = _best_codebook(epsilon, cells, width)
+    rate = ideal_rate(2 * directions * groups, favoured, epsilon)
+    return variance + (1 / dimension - 1 / width) / (groups * rate)
 
 
 def _width(dimension: int) -> int:

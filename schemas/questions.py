@@ -2,12 +2,14 @@
 
 from ldp_kmeans.mechanisms.cell_sums import CellSums
 from ldp_kmeans.mechanisms.gaussian import GaussianSums
+from ldp_kmeans.mechanisms.hadamard_sums import HadamardSums
 from ldp_kmeans.mechanisms.histogram import Histogram
 from ldp_kmeans.mechanisms.lsh import EuclideanLsh
 from ldp_kmeans.protocols.adaptive.queries import Census, Offsets, Rings
 from ldp_kmeans.protocols.one_round.queries import ConeCount, ConeSum, GridCell
 from ldp_kmeans.protocols.paper import queries as paper
 from ldp_kmeans.protocols.rounds import Question, Round
+from ldp_kmeans.protocols.wide.queries import Projected
 from ldp_kmeans.schemas.codec import ARRAY, FLOAT, INT, TEXT, Many, Maybe, OneOf, Pair, Record
 
 ORACLE = OneOf(
@@ -22,6 +24,18 @@ ORACLE = OneOf(
         directions=INT,
         favoured=INT,
         tape_seed=INT,
+    ),
+    Record(
+        HadamardSums,
+        "hadamard-sums",
+        epsilon=FLOAT,
+        cells=INT,
+        dimension=INT,
+        groups=INT,
+        directions=INT,
+        favoured=INT,
+        width=INT,
+        rotation_seed=INT,
     ),
     Record(GaussianSums, "gaussian-sums", epsilon=FLOAT, delta=FLOAT, cells=INT, dimension=INT),
 )
@@ -38,9 +52,13 @@ HASH_LIST = Record(paper.HashList, "hash-list", lsh=_LSH, values=ARRAY)
 BOXES = Record(paper.Boxes, "boxes", listed=HASH_LIST, axes=ARRAY, middles=ARRAY, half_widths=ARRAY)
 CANDIDATES = Record(paper.Candidates, "candidates", listed=HASH_LIST, centers=ARRAY, reach=FLOAT)
 
+_OFFSETS = Record(Offsets, "offsets", centers=ARRAY, radii=ARRAY)
+_RINGS = Record(Rings, "rings", centers=ARRAY, radii=ARRAY, edges=ARRAY)
+
 QUERY = OneOf(
-    Record(Offsets, "offsets", centers=ARRAY, radii=ARRAY),
-    Record(Rings, "rings", centers=ARRAY, radii=ARRAY, edges=ARRAY),
+    _OFFSETS,
+    _RINGS,
+    Record(Projected, "projected", axes=ARRAY, inner=OneOf(_OFFSETS, _RINGS)),
     Record(
         Census,
         "census",

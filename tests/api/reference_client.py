@@ -26,6 +26,8 @@ def unpack(node):
 
 
 def embed(domain, point):
+    if domain.get("metric") == "cosine":
+        return [value / math.hypot(*point) for value in point]
     if radius := domain["radius"]:
         return [value / max(radius, math.hypot(*point)) for value in point]
     bounds = list(zip(domain["low"], domain["high"]))
@@ -122,6 +124,8 @@ def encode(query, x, slot):
                 reach = dot(axis, offset(x, query["origin"], 1))
                 box = box * (len(query["cuts"]) + 1) + sum(reach > cut for cut in query["cuts"])
             return len(query["centers"]) * rings + box
+        case "projected":
+            return encode(query["inner"], [dot(axis, x) for axis in query["axes"]], slot)
         case "grid-cell":
             cell = 0
             for value, half, count in zip(x, query["half_widths"], query["divisions"]):
@@ -181,17 +185,42 @@ def favour_item(oracle, key, item):
     return 2**hash_bits, [sum((item & mask).bit_count() % 2 << b for b, mask in enumerate(masks))]
 
 
-def favour_vector(oracle, key, cell, vector):
-    directions, groups, d = oracle["directions"], oracle["groups"], oracle["dimension"]
-    scores = []
-    for j in range(directions):
+def tape_scores(oracle, key, vector):
+    """Every direction's score, and the best directions."""
+    d, scores = oracle["dimension"], []
+    for j in range(oracle["directions"]):
         window = [tape(oracle["tape_seed"], bits(key, 0, 16) + j * d + axis) for axis in range(d)]
         scores.append(dot(window, vector) / math.hypot(*window))
+    ranked = sorted(range(len(scores)), key=lambda j: (abs(scores[j]), j), reverse=True)
+    return scores, ranked[: oracle["favoured"]]
+
+
+def turn(values, seed, first):
+    signed = [
+        -value if bits(mix(seed + (first + i // 64) * G & WORD), i % 64, 1) else value
+        for i, value in enumerate(values)
+    ]
+    return [
+        sum(-value if (i & j).bit_count() % 2 else value for i, value in enumerate(signed))
+        for j in range(len(values))
+    ]
+
+
+def hadamard_scores(oracle, key, vector):
+    width, seed, scores = oracle["width"], oracle["rotation_seed"], []
+    turned = turn(turn(vector + [0.0] * (width - len(vector)), seed, 0), seed, width // 64)
+    for start in range(0, oracle["directions"], width):
+        scores += turn(turned, key, 1 + start // 64)
+    ranked = sorted(range(len(scores)), key=lambda j: (-abs(scores[j]), j))
+    return scores, sorted(ranked[: oracle["favoured"]])
+
+
+def favour_vector(oracle, key, cell, vector):
+    directions, groups = oracle["directions"], oracle["groups"]
+    score = {"cell-sums": tape_scores, "hadamard-sums": hadamard_scores}[oracle["kind"]]
+    scores, best = score(oracle, key, vector)
     flip = bits(key, 32, 24) >= (1 + math.hypot(*vector)) * 2**23
     flip ^= (bits(key, 16, 16) & cell // groups).bit_count() % 2
-    best = sorted(range(directions), key=lambda j: (abs(scores[j]), j), reverse=True)[
-        : oracle["favoured"]
-    ]
     return 2 * directions * groups, [
         ((cell % groups) * directions + j) * 2 + ((scores[j] < 0) ^ flip) for j in best
     ]

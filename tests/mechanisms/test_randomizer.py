@@ -74,3 +74,10 @@ def test_seeded_coins_do_not_depend_on_blocks_and_differ_between_users():
 def test_unsound_sizes_are_refused(sizes):
     with pytest.raises(InputError):
         Randomizer(*sizes)
+
+
+@pytest.mark.parametrize("stray", [3, -1, 40])
+def test_one_bad_symbol_among_many_favoured_makes_the_report_uniform(stray):
+    favoured = np.tile([*range(11), stray], (4000, 1))
+    said = Randomizer(40, 12, 8).respond(favoured, np.arange(4000, dtype=np.uint64), Coins(0))
+    assert np.bincount(said, minlength=40) == pytest.approx(100, abs=40)
