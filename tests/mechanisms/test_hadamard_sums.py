@@ -36,7 +36,8 @@ def test_sums_are_unbiased_with_the_stated_variance(epsilon, cells, dimension):
     assert (np.abs(slopes - 1) < 4 * np.sqrt(stated / repeats / (truth**2).sum(axis=1))).all()
     sampling = (vectors**2).mean() / (cells * users)  # stated too, though these users stay the same
     assert ((sums - truth) ** 2).mean() + sampling == pytest.approx(stated, rel=0.15)
-    assert stated == pytest.approx(sum_variance(epsilon, cells, dimension) / users, rel=0.15)
+    # The plan cannot know the sums' lengths, and so leaves out the error that grows with them.
+    assert 0.95 < stated / (sum_variance(epsilon, cells, dimension) / users) < 1.2
 
 
 @pytest.mark.parametrize(("epsilon", "saving"), [(4, 1.05), (12, 1.8), (16, 3)])
