@@ -6,8 +6,11 @@ from collections.abc import Callable
 
 from apache_beam.options.pipeline_options import PipelineOptions
 
+from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.pipelines import runner
-from ldp_kmeans.server.feeds import Feed
+from ldp_kmeans.pipelines.failures import JobFailed
+from ldp_kmeans.server import feed_trouble
+from ldp_kmeans.server.feeds import Bookmark, Feed, FolderFeed
 from ldp_kmeans.server.pace import Pace
 from ldp_kmeans.server.results import Renderers
 from ldp_kmeans.server.run_directory import RunDirectory
@@ -16,7 +19,7 @@ from ldp_kmeans.transforms.streaming.harvest import HarvestWindows
 from ldp_kmeans.transforms.streaming.sources import WatchFeed, live_stream
 
 _POLLS_PER_WINDOW = 5
-_LONGEST_POLL = 5  # seconds; the DirectRunner gives up on a source that is silent for 30
+_LONGEST_PAUSE = 5  # seconds
 
 
 def stream(
@@ -25,25 +28,61 @@ def stream(
     pace: Pace,
     options: PipelineOptions,
     *,
-    done: Callable[[], bool],
+    until_finished: bool,
+    look: Callable[[], None] = lambda: None,
     renderers: Renderers | None = None,
 ) -> None:
-    """Runs until `done`, which this thread calls after every poll, returns true.
+    """Returns when the run has finished with reports counted, or when the job is only submitted.
 
-    The `options` must be for streaming.
+    A one-round run goes on with its windows, unless `until_finished`. This thread calls `look`
+    now and then, and last at the end. The `options` must be for streaming.
     """
+    if runner.is_local(options) and runner.only_submits(options):
+        raise InputError("a local stream runs in this process, so it cannot be only submitted")
+    ends = until_finished or run.settings.protocol != "one-round"
     state = run.latest()
+    run.keep_open_for_windows(not ends)
     run.publish(state, renderers)
-    if done():
-        return
-    starts = feed.starts(run.seen_marks(state))
-    interval = min(pace.window / _POLLS_PER_WINDOW, _LONGEST_POLL)
-    stopped = threading.Event()
+    feed_trouble.note(run, "")
+
+    def done() -> bool:
+        nonlocal state
+        state = run.latest(state)
+        finished = ends and state.progress.round is None and run.is_published(state)
+        look()
+        return finished
+
+    if not done():
+        _run_job(run, feed, pace, options, done, renderers)
+        if runner.only_submits(options):
+            return
+        if not done():
+            raise JobFailed("the job ended before its run did; start it again, and it will go on")
+    if not any(record.users for record in state.progress.history):
+        where = feed.folder if isinstance(feed, FolderFeed) else "the topic"
+        raise JobFailed(
+            "every round closed without one report, so the centres mean nothing; see that devices "
+            f"deliver to {where}, and open another run"
+        )
+
+
+def _run_job(
+    run: RunDirectory,
+    feed: Feed,
+    pace: Pace,
+    options: PipelineOptions,
+    done: Callable[[], bool],
+    renderers: Renderers | None,
+) -> None:
+    start = Bookmark(feed.start(run.seen_marks(run.latest())))
+    runner.check_cluster(options, reads=run.file("run.json"), writes=run.path)
+    interval = min(pace.window / _POLLS_PER_WINDOW, _LONGEST_PAUSE)
     with contextlib.ExitStack() as stack:
+        source, stop = WatchFeed(feed, start, interval), None
         if runner.is_local(options):
-            source = stack.enter_context(live_stream(feed, starts, interval, stopped.is_set))
-        else:
-            source = WatchFeed(feed, starts, interval)
+            stopped = threading.Event()
+            source = stack.enter_context(live_stream(feed, start, interval, stopped))
+            stop = stopped.set
         pipeline = runner.new_pipeline(options)
         _ = (
             pipeline
@@ -51,5 +90,4 @@ def stream(
             | HarvestWindows(run, pace.window)
             | CloseRounds(run, pace, feed.compact, renderers)
         )
-        stop = stopped.set if runner.is_local(options) else None
         runner.run(pipeline, options, done=done, stop=stop, every=interval)

@@ -3,66 +3,102 @@ come, combines them in windows, closes each round at its quota or deadline, and 
 It ends with the run. A one-round run goes on, with centres for every window in RUN/windows/."""
 
 import argparse
+from typing import TYPE_CHECKING
 
-from ldp_kmeans.cli import flags, startup, terminal
+from ldp_kmeans.cli import flags, pace_flags, startup, terminal
+
+if TYPE_CHECKING:
+    from ldp_kmeans.schemas.run_files import RunState
+    from ldp_kmeans.server.run_directory import RunDirectory
 
 EXAMPLES = """\
 examples:
   ldp-kmeans stream run/                     # watches run/reports/
-  ldp-kmeans stream run/ --kafka localhost:9092 --topic reports --quota 0.6 --deadline 900
+  ldp-kmeans stream run/ --kafka localhost:9092 --topic reports --quota 0.6 --deadline 15m
   ldp-kmeans stream run/ --window 3600       # a one-round run: centres every hour"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_run(parser)
-    parser.add_argument("--window", type=int, default=5, metavar="SECONDS", help="default 5")
     parser.add_argument(
-        "--quota",
-        type=float,
-        default=0.95,
-        metavar="P",
-        help="close a round once this part of its expected reports has come (default 0.95)",
-    )
-    parser.add_argument(
-        "--deadline",
-        type=float,
-        default=3600,
+        "--window",
+        type=int,
+        default=5,
         metavar="SECONDS",
-        help="or close it after this long (default 3600)",
+        help="reports are combined, and rounds close, this often (default 5)",
     )
     parser.add_argument(
         "--until-finished",
         action="store_true",
         help="end a one-round run's stream too once its quota or deadline has given a result",
     )
+    pace_flags.add_pace(parser)
     flags.add_kafka(parser, "read reports from a Kafka topic, and not from RUN/reports/")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.cli import inputs, reporting, run_standing
+    from ldp_kmeans.cli import inputs, reporting
     from ldp_kmeans.server.feeds import FolderFeed
     from ldp_kmeans.server.run_directory import RunDirectory
 
-    directory = RunDirectory.load(arguments.run)
+    directory, pace = RunDirectory.load(arguments.run), pace_flags.pace_of(arguments)
     feed = inputs.topic_of(arguments) or FolderFeed(directory.reports_folder)
     options = startup.beam_options([*arguments.beam_arguments, "--streaming"])
 
+    from ldp_kmeans.pipelines.runner import only_submits
     from ldp_kmeans.pipelines.stream import stream
-    from ldp_kmeans.server.pace import Pace
 
-    pace = Pace(arguments.window, arguments.quota, arguments.deadline)
-    one_round = directory.settings.protocol == "one-round"
-    shown, windows = None, set(directory.windows())
+    stream(
+        directory,
+        feed,
+        pace,
+        options,
+        until_finished=arguments.until_finished,
+        look=_News(directory).show,
+        renderers=reporting.RENDERERS,
+    )
+    if only_submits(options):
+        terminal.note("The job is submitted. Cancel it yourself when the run has finished.")
 
-    def show_news() -> bool:
-        nonlocal shown
-        state = directory.latest(shown)
-        if state is not shown and directory.is_published(state):
-            run_standing.show_standing(directory, shown := state)
-        for window in sorted(set(directory.windows()) - windows) if one_round else ():
-            windows.add(window)
-            print(f"A window's centres are in {terminal.printable(window)}", flush=True)
-        finished = shown is not None and shown.progress.round is None
-        return finished and (arguments.until_finished or not one_round)
 
-    stream(directory, feed, pace, options, done=show_news, renderers=reporting.RENDERERS)
+class _News:
+    """Tells each change in the run directory once."""
+
+    def __init__(self, directory: "RunDirectory") -> None:
+        self._directory = directory
+        self._state: RunState | None = None
+        self._windows = set(directory.windows())
+        self._trouble = ""
+
+    def show(self) -> None:
+        self._show_trouble()
+        self._show_standing()
+        if self._directory.settings.protocol == "one-round":
+            for window in sorted(set(self._directory.windows()) - self._windows):
+                self._windows.add(window)
+                print(f"A window's centres are in {terminal.printable(window)}", flush=True)
+
+    def _show_standing(self) -> None:
+        from ldp_kmeans.cli import run_standing
+
+        state = self._directory.latest(self._state)
+        if state is self._state or not self._directory.is_published(state):
+            return
+        history = state.progress.history
+        for index in range(
+            self._state.closed_rounds if self._state else len(history), len(history)
+        ):
+            if not history[index].users:
+                terminal.warn(f"round {index + 1} closed with no reports")
+        self._state = state
+        if state.progress.round or any(record.users for record in history):
+            run_standing.show_standing(self._directory, state)
+
+    def _show_trouble(self) -> None:
+        from ldp_kmeans.server import feed_trouble
+
+        before, self._trouble = self._trouble, feed_trouble.noted(self._directory)
+        if self._trouble and self._trouble != before:
+            terminal.warn(f"reports cannot be read, so the round waits: {self._trouble}")
+        elif before and not self._trouble:
+            terminal.note("Reports can be read again.")

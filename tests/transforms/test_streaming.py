@@ -1,5 +1,6 @@
 """Windows, quotas, deadlines and lateness, on a TestStream."""
 
+import os
 from collections import Counter
 from pathlib import Path
 
@@ -7,12 +8,14 @@ import numpy as np
 from apache_beam.testing.test_stream import TestStream as Script
 from apache_beam.transforms.window import TimestampedValue
 
-from ldp_kmeans import load_model, storage
+from ldp_kmeans import load_model
 from ldp_kmeans.pipelines.runner import job, parse_options
 from ldp_kmeans.schemas import reports
-from ldp_kmeans.server.feeds import FolderFeed
+from ldp_kmeans.schemas.run_files import Attendance
+from ldp_kmeans.server.feeds import Poll, Reading
 from ldp_kmeans.server.intake import Delivery
 from ldp_kmeans.server.pace import Pace
+from ldp_kmeans.server.run_directory import RunDirectory
 from ldp_kmeans.transforms.streaming.closing import CloseRounds
 from ldp_kmeans.transforms.streaming.harvest import HarvestWindows
 from tests import support
@@ -21,13 +24,22 @@ from tests.runs import dead_letters, open_run, read_reports, respond
 NOTHING = np.empty(0, reports.REPORT)
 
 
+def poll(sent, reading):
+    return Poll((sent if isinstance(sent, Delivery) else Delivery("test", sent),), reading)
+
+
 def play(run, *events, quota=0.95, deadline=1000):
-    """An event is (time, reports), or a number to which the watermark moves. Windows are 10 s."""
+    """An event is (time, reports), or a number to which the watermark moves.
+
+    Windows are 10 s, and the open round was published at time 0.
+    """
+    os.utime(run.round_file(run.latest().closed_rounds), (0, 0))
     script = Script()
     for event in events:
         if isinstance(event, tuple):
-            delivery = event[1] if isinstance(event[1], Delivery) else Delivery("test", event[1])
-            script.add_elements([TimestampedValue(delivery, event[0])])
+            time, sent = event
+            found = sent if isinstance(sent, Poll) else poll(sent, Reading(time, time))
+            script.add_elements([TimestampedValue(found, time)])
         else:
             script.advance_watermark_to(event)
     with job(parse_options(["--streaming"])) as (pipeline, _):
@@ -56,8 +68,8 @@ def test_a_round_short_of_its_quota_waits_for_its_deadline(tmp_path):
     run = open_run(tmp_path)
     sent = read_reports(*respond(run))
     events = [(1, sent[:100]), 10, (11, NOTHING), 20]
-    assert play(run, *events, deadline=30).closed_rounds == 0
-    state = play(run, *events, (21, NOTHING), 30, deadline=30)
+    assert play(run, *events, deadline=21).closed_rounds == 0
+    state = play(run, *events, (21, NOTHING), 30, deadline=21)
     assert [record.users for record in state.progress.history] == [100]
 
 
@@ -94,14 +106,19 @@ def test_one_round_gives_centres_for_every_window_so_drift_shows(tmp_path):
     assert reasons(run) == {"late": 3}
 
 
-def test_a_watched_file_is_read_once_it_has_stopped_changing(tmp_path):
-    feed, file = FolderFeed(str(tmp_path)), tmp_path / "a.avro"
-    whole = reports.file_bytes(reports.make_reports("ab" * 8, 0, np.arange(9), np.zeros(9)))
-    storage.stage(str(tmp_path / "unfinished.avro"), whole)
-    (position,), arrived = feed.starts([]), []
-    for content in (whole[:50], whole, None, None):
-        if content:
-            file.write_bytes(content)
-        position, deliveries = feed.poll(position)
-        arrived.append([len(delivery.reports) for delivery in deliveries])
-    assert arrived == [[], [], [9], []]
+def test_a_met_quota_waits_for_the_rest_of_the_backlog(tmp_path):
+    run = open_run(tmp_path)
+    sent = read_reports(*respond(run))
+    events = [(1, poll(sent[:-9], Reading(1))), 10, (11, poll(NOTHING, Reading(1))), 20]
+    state = play(run, *events, (21, poll(sent[-9:], Reading(1, 1))), 30, quota=0.5, deadline=5)
+    assert [record.users for record in state.progress.history] == [len(sent)]
+
+
+def test_a_ticket_counts_once_across_the_rounds_of_a_run_with_a_turnout(tmp_path):
+    run = RunDirectory.create(str(tmp_path), support.settings(), Attendance(turnout=0.5))
+    run.publish(run.latest())
+    for index, count in enumerate((40, 50)):
+        sent = reports.make_reports(run.run, index, np.arange(count), np.zeros(count))
+        state = play(run, (1, sent[:25]), 10, (11, sent[25:]), 20, deadline=11)
+    assert [record.users for record in state.progress.history] == [40, 10]
+    assert dict(state.uncounted) == {"duplicate": 40}

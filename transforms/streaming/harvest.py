@@ -1,4 +1,4 @@
-"""From deliveries to one harvest for each window: the reports that count, once each, tallied."""
+"""From polls to one harvest for each window: the reports that count, once each, tallied."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +13,8 @@ from apache_beam.utils.windowed_value import PaneInfoTiming
 from ldp_kmeans.mechanisms.oracle import Tally, add_tallies
 from ldp_kmeans.protocols.rounds import Round
 from ldp_kmeans.schemas.run_files import RunState
-from ldp_kmeans.server import intake
+from ldp_kmeans.server import answered, feed_trouble, intake
+from ldp_kmeans.server.feeds import Poll, Reading
 from ldp_kmeans.server.run_directory import DUPLICATE, RunDirectory
 
 # The feeds stamp arrival time, so nothing is late by much. Beam drops what is later than this.
@@ -33,6 +34,7 @@ class Harvest:
     answers: Mapping[int, Answers] = field(default_factory=dict)  # by round
     marks: frozenset[str] = frozenset()
     uncounted: Counter[str] = field(default_factory=Counter)
+    reading: Reading = field(default_factory=Reading)
     start: float = 0.0  # of the window, in seconds since the epoch
     end: float = 0.0
     late: bool = False  # the window had already fired
@@ -54,16 +56,16 @@ class FollowsRun(beam.DoFn):
 
 
 class HarvestWindows(beam.PTransform):
-    """Timestamped deliveries in; a `Harvest` for each window of `seconds` out."""
+    """Timestamped polls in; a `Harvest` for each window of `seconds` out."""
 
     def __init__(self, run: RunDirectory, seconds: float) -> None:
         super().__init__()
         self._run, self._seconds = run, seconds
 
-    def expand(self, deliveries: beam.PCollection) -> beam.PCollection:
+    def expand(self, polls: beam.PCollection) -> beam.PCollection:
         keyed = tuple[int, Any]
         return (
-            deliveries
+            polls
             | "Sift" >> beam.ParDo(_Sift(self._run)).with_output_types(keyed)
             | "Once each" >> beam.ParDo(_TallyOnce(self._run)).with_output_types(keyed)
             | beam.WindowInto(
@@ -78,13 +80,23 @@ class HarvestWindows(beam.PTransform):
 
 
 class _Sift(FollowsRun):
-    def process(self, delivery: intake.Delivery) -> Iterator[tuple[int, Harvest]]:
+    def process(self, poll: Poll) -> Iterator[tuple[int, Harvest]]:
+        if poll.trouble is not None:
+            feed_trouble.note(self._run, poll.trouble)
+        if not poll.deliveries:
+            yield 0, Harvest(reading=poll.reading)
+            return
         state, asking = self._refresh()
-        reports, dead = intake.sift(delivery, self._run.run, asking, state.closed_rounds)
-        self._run.keep_dead_letters(dead)
-        yield 0, Harvest(marks=frozenset(filter(None, [delivery.mark])), uncounted=dead.counts)
+        sound, uncounted = [], Counter[str]()
+        for delivery in poll.deliveries:
+            reports, dead = intake.sift(delivery, self._run.run, asking, state.closed_rounds)
+            self._run.keep_dead_letters(dead)
+            sound.append(reports)
+            uncounted += dead.counts
+        marks = frozenset(delivery.mark for delivery in poll.deliveries if delivery.mark)
+        yield 0, Harvest(marks=marks, uncounted=uncounted, reading=poll.reading)
         if asking:
-            for shard, part in intake.by_shard(reports, self._run.shards):
+            for shard, part in intake.by_shard(np.concatenate(sound), self._run.shards):
                 yield shard, Harvest({asking.index: Answers((part,))})
 
 
@@ -94,7 +106,7 @@ _ROUND_STATE, _TICKETS_STATE = beam.DoFn.StateParam(_ROUND), beam.DoFn.StatePara
 
 
 class _TallyOnce(FollowsRun):
-    """Remembers the open round's tickets across windows, at 8 bytes each."""
+    """Remembers the tickets that must not count again, at 8 bytes each."""
 
     def process(
         self,
@@ -102,14 +114,15 @@ class _TallyOnce(FollowsRun):
         tickets_round: Any = _ROUND_STATE,
         tickets: Any = _TICKETS_STATE,
     ) -> Iterator[tuple[int, Harvest]]:
-        harvest = keyed[1]
-        asking = self._refresh()[1] if harvest.answers else None
-        if asking is None or asking.index not in harvest.answers:
+        shard, harvest = keyed
+        state, asking = self._refresh() if harvest.answers else (None, None)
+        if not (state and asking and asking.index in harvest.answers):
             yield 0, harvest
             return
         if tickets_round.read() != asking.index:
             tickets_round.write(asking.index)
             tickets.clear()
+            tickets.add(answered.earlier(self._run, state, shard).tobytes())
         (arrived,) = harvest.answers[asking.index].reports
         fresh = intake.distinct(arrived)
         fresh = fresh[~np.isin(fresh["ticket"], np.frombuffer(b"".join(tickets.read()), np.uint64))]
@@ -124,14 +137,16 @@ def _merge(harvests: Iterable[Harvest]) -> Harvest:
     answers: dict[int, Answers] = {}
     marks: set[str] = set()
     uncounted: Counter[str] = Counter()
+    reading = Reading()
     for harvest in harvests:
+        reading += harvest.reading
         marks |= harvest.marks
         uncounted += harvest.uncounted
         for index, more in harvest.answers.items():
             held = answers.get(index, Answers())
             tallies = add_tallies([*held.tallies.items(), *more.tallies.items()])
             answers[index] = Answers(held.reports + more.reports, tallies)
-    return Harvest(answers, frozenset(marks), uncounted)
+    return Harvest(answers, frozenset(marks), uncounted, reading)
 
 
 def _stamp(

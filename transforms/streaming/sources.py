@@ -1,14 +1,15 @@
-"""A feed as an unbounded PCollection of deliveries, stamped with the time they arrived.
+"""A feed as an unbounded PCollection of polls, stamped with the time they were made.
 
-Every poll yields a delivery, if only an empty one, so that deadlines pass when nothing comes.
+Every poll is an element, if only an empty one, so that windows end when nothing comes.
 """
 
 import os
 import tempfile
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
 from typing import Any
 
 import apache_beam as beam
@@ -20,35 +21,34 @@ from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from ldp_kmeans.server.feeds import Feed
-from ldp_kmeans.server.intake import Delivery
+from ldp_kmeans.server.feeds import Bookmark, Feed
 
 _Event = beam_runner_api_pb2.TestStreamPayload.Event
-_NOTHING = Delivery("")
+_HEARTBEAT_SECONDS = 5.0  # the DirectRunner gives up on a source that is silent for 30
 
 
 class WatchFeed(beam.PTransform):
-    """For Flink and Dataflow: a splittable DoFn, whose positions are part of each checkpoint."""
+    """For Flink and Dataflow: a splittable DoFn, whose bookmark is part of each checkpoint."""
 
-    def __init__(self, feed: Feed, starts: Sequence[Any], interval: float) -> None:
+    def __init__(self, feed: Feed, start: Bookmark, interval: float) -> None:
         super().__init__()
-        self._feed, self._starts, self._interval = feed, starts, interval
+        self._feed, self._start, self._interval = feed, start, interval
 
     def expand(self, pipeline: Any) -> beam.PCollection:
-        starts = pipeline | "Parts" >> beam.Create(self._starts).with_output_types(Any)
-        return starts | "Poll" >> beam.ParDo(_Poll(self._feed, self._interval))
+        start = pipeline | "Start" >> beam.Create([self._start]).with_output_types(Any)
+        return start | "Poll" >> beam.ParDo(_KeepPolling(self._feed, self._interval))
 
 
 @contextmanager
 def live_stream(
-    feed: Feed, starts: Sequence[Any], interval: float, stopped: Callable[[], bool]
+    feed: Feed, start: Bookmark, interval: float, stopped: threading.Event
 ) -> Iterator[beam.PTransform]:
     """For the DirectRunner, which cannot run an endless splittable DoFn.
 
     Its one live source is the event service of interactive Beam, so this serves the feed through
     that, on a socket that only this user can reach.
     """
-    service = _Events(feed, list(starts), interval, stopped)
+    service = _Events(feed, start, interval, stopped)
     server = grpc.server(ThreadPoolExecutor(1), options=[("grpc.max_send_message_length", -1)])
     interactive.add_TestStreamServiceServicer_to_server(service, server)
     with tempfile.TemporaryDirectory() as private:
@@ -67,32 +67,32 @@ class _Events(interactive.TestStreamServiceServicer):
     coder = beam.coders.FastPrimitivesCoder()
 
     def __init__(
-        self, feed: Feed, positions: list[Any], interval: float, stopped: Callable[[], bool]
+        self, feed: Feed, start: Bookmark, interval: float, stopped: threading.Event
     ) -> None:
-        self._feed, self._positions = feed, positions
+        self._feed, self._bookmark = feed, start
         self._interval, self._stopped = interval, stopped
         self.failure: Exception | None = None
 
     def Events(self, request: Any, context: Any) -> Iterator[Any]:
         try:
-            while context.is_active() and not self._stopped():
-                yield from self._poll()
+            with closing(self._feed), ThreadPoolExecutor(1) as reader:
+                while context.is_active() and not self._stopped.is_set():
+                    yield from self._poll(reader)
         except Exception as error:  # ends the stream in good order; the launcher raises it
             self.failure = error
 
-    def _poll(self) -> Iterator[Any]:
-        deliveries = []
-        for index, position in enumerate(self._positions):
-            self._positions[index], arrived = self._feed.poll(position)
-            deliveries += arrived
+    def _poll(self, reader: ThreadPoolExecutor) -> Iterator[Any]:
+        polling = reader.submit(self._bookmark.poll, self._feed)
+        while not wait([polling], _HEARTBEAT_SECONDS).done:
+            yield _Event(watermark_event={"new_watermark": _now().micros, "tag": "None"})
+        self._bookmark, found = polling.result()
         now = _now().micros  # this service, unlike TestStream's own encoding, counts microseconds
-        # The runner's end of the socket takes at most 4 MB at a time.
-        for part in (part for delivery in deliveries or [_NOTHING] for part in delivery.split()):
+        for part in found.split():  # the runner's end of the socket takes at most 4 MB at a time
             element = {"encoded_element": self.coder.encode(part), "timestamp": now}
             yield _Event(element_event={"elements": [element], "tag": "None"})
         yield _Event(watermark_event={"new_watermark": now, "tag": "None"})
-        if not deliveries:
-            time.sleep(self._interval)
+        if not found.reading.lags:
+            self._stopped.wait(self._interval)
 
 
 def _now() -> Timestamp:
@@ -101,28 +101,28 @@ def _now() -> Timestamp:
 
 
 class _Cursor(beam.io.iobase.RestrictionTracker):
-    """The restriction is a feed's position, and whether this reader has handed it on."""
+    """The restriction is a bookmark, and whether this reader has handed it on."""
 
     def __init__(self, restriction: tuple[Any, bool]) -> None:
-        self._position, self._handed_on = restriction
+        self._bookmark, self._handed_on = restriction
 
     def current_restriction(self) -> tuple[Any, bool]:
-        return self._position, self._handed_on
+        return self._bookmark, self._handed_on
 
-    def try_claim(self, position: Any) -> bool:
+    def try_claim(self, bookmark: Any) -> bool:
         if not self._handed_on:
-            self._position = position
+            self._bookmark = bookmark
         return not self._handed_on
 
     def try_split(self, fraction_of_remainder: float) -> Any:
         if fraction_of_remainder or self._handed_on:
             return None
         self._handed_on = True
-        return (self._position, True), (self._position, False)
+        return (self._bookmark, True), (self._bookmark, False)
 
     def check_done(self) -> None:
         if not self._handed_on:
-            raise ValueError("a feed has no end, so its reader must hand the position on")
+            raise ValueError("a feed has no end, so its reader must hand the bookmark on")
 
     def is_bounded(self) -> bool:
         return False
@@ -146,7 +146,7 @@ _CURSOR = beam.DoFn.RestrictionParam(_Cursors())
 _WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_provider())
 
 
-class _Poll(beam.DoFn):
+class _KeepPolling(beam.DoFn):
     def __init__(self, feed: Feed, interval: float) -> None:
         self._feed, self._interval = feed, interval
 
@@ -154,12 +154,15 @@ class _Poll(beam.DoFn):
     def process(
         self, start: Any, cursor: Any = _CURSOR, watermark: Any = _WATERMARK
     ) -> Iterator[Any]:
-        position, deliveries = self._feed.poll(cursor.current_restriction()[0])
-        if not cursor.try_claim(position):
+        bookmark, found = cursor.current_restriction()[0].poll(self._feed)
+        if not cursor.try_claim(bookmark):
             return
         # After a restore the reader may be on a machine whose clock is behind.
         now = max(_now(), watermark.current_watermark() or 0)
-        for delivery in deliveries or [_NOTHING]:
-            yield TimestampedValue(delivery, now)
+        for part in found.split():
+            yield TimestampedValue(part, now)
         watermark.set_watermark(now)
-        cursor.defer_remainder(Duration(seconds=0 if deliveries else self._interval))
+        cursor.defer_remainder(Duration(seconds=0 if found.reading.lags else self._interval))
+
+    def teardown(self) -> None:
+        self._feed.close()
