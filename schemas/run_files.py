@@ -1,7 +1,7 @@
 """The documents of a run directory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas import adaptive_state, summary_states
 from ldp_kmeans.schemas.codec import (
     ARRAY,
+    BOOL,
     FLOAT,
     INT,
     TEXT,
@@ -56,6 +57,7 @@ class Lineage:
     compared_with: str  # the id of the latest run that found clusters
     model: Model  # of that run
     unused_id: int  # no cluster has had this id or a higher one
+    seen: tuple[str, ...]  # how far a Kafka topic, which runs may share, has been read
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,14 @@ class WindowSources:
     seen: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class PlayedDevices:
+    """Stands in for the secrets that real devices keep to themselves."""
+
+    secret: str = field(repr=False)  # a whole number, too long for JSON's
+    mixed_tickets: bool  # the first release began to answer the run
+
+
 @dataclass(frozen=True, eq=False)
 class Tickets:
     tickets: np.ndarray
@@ -115,7 +125,15 @@ _HEADER = Record(
         Record(Attendance, turnout=Maybe(FLOAT), period=Maybe(FLOAT)), default=Attendance()
     ),
     lineage=Field(
-        Record(Lineage, after=TEXT, opened=TEXT, compared_with=TEXT, model=MODEL, unused_id=INT),
+        Record(
+            Lineage,
+            after=TEXT,
+            opened=TEXT,
+            compared_with=TEXT,
+            model=MODEL,
+            unused_id=INT,
+            seen=Many(TEXT),
+        ),
         default=None,
     ),
 )
@@ -136,4 +154,7 @@ HEADER = Document[RunHeader]("run", _HEADER, indent=2)
 STATE = Document[RunState]("state", _STATE)
 COUNT = Document[Count]("count", _COUNT)
 SOURCES = Document[WindowSources]("sources", Record(WindowSources, seen=Many(TEXT)))
+PLAYED_DEVICES = Document[PlayedDevices](
+    "played-devices", Record(PlayedDevices, secret=TEXT, mixed_tickets=BOOL)
+)
 TICKETS = Document[Tickets]("tickets", Record(Tickets, tickets=ARRAY))

@@ -8,6 +8,7 @@ reports/          what devices sent
 dead-letters/     what was not counted
 last-count.json   what `advance` found when it last left a round open (server/counts.py)
 tickets/          who has answered, in a run with a turnout (server/answered.py)
+devices/          the secret and the memory of the devices that `respond` plays
 collector/        the collectors' own files (server/collector/)
 windows/START/    the result of each window of a streamed one-round run
 open-for-windows  there while such a run goes on asking after its result
@@ -172,7 +173,7 @@ class RunDirectory:
 
     def seen_marks(self, state: RunState) -> set[str]:
         """What needs no reading again. While a round is open, its own reports still do."""
-        seen = set(state.seen)
+        seen = {*state.seen, *(self.lineage.seen if self.lineage else ())}
         for folder in self.windows() if state.progress.round is None else ():
             file = storage.join(folder, _SOURCES_FILE)
             seen.update(SOURCES.loads(storage.read(file), file).seen)
@@ -241,7 +242,8 @@ class RunDirectory:
         ]
 
     def model(self, finished: RunState) -> Model:
-        return model_of(self.settings, finished.progress, "device")
+        participation = self.rounds.participation(finished.progress, finished.probes)
+        return model_of(self.settings, finished.progress, "device", participation)
 
     def _has_windows(self) -> bool:
         return self.settings.protocol == "one-round" and storage.exists(self.file(_WINDOWS_FLAG))

@@ -58,7 +58,10 @@ def next_settings(earlier: RunDirectory) -> Settings:
 def _lineage(earlier: RunDirectory) -> Lineage:
     model, before = results.load_model(earlier.path), earlier.lineage
     today = time.strftime("%Y-%m-%d", time.gmtime())
+    seen = tuple(
+        sorted(m for m in earlier.seen_marks(earlier.latest()) if m.startswith("kafka://"))
+    )
     if before and not model.sizes.any():  # a run that found nothing retires no cluster
-        return replace(before, after=earlier.run, opened=today)
+        return replace(before, after=earlier.run, opened=today, seen=seen)
     unused_id = max(int(model.cluster_ids.max()) + 1, before.unused_id if before else 0)
-    return Lineage(earlier.run, today, earlier.run, model, unused_id)
+    return Lineage(earlier.run, today, earlier.run, model, unused_id, seen)

@@ -1,5 +1,5 @@
 """Plays a table's rows as devices, through the device client's code, and writes the open round's
-reports as Avro files under RUN/reports/. A table answers a round once."""
+reports as Avro files under RUN/reports/. A device answers once in a run."""
 
 import argparse
 
@@ -9,7 +9,8 @@ from ldp_kmeans.mechanisms.errors import InputError
 EXAMPLES = """\
 examples:
   ldp-kmeans respond run/ visits.parquet
-  ldp-kmeans respond run/ visits.parquet --dropout 0.3    # 30% of devices never answer"""
+  ldp-kmeans respond run/ visits.parquet --dropout 0.3    # 30% of devices never answer
+  ldp-kmeans respond run/ visits.parquet --turnout 0.5    # half of them see this round"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +19,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dropout", type=float, default=0.0, metavar="P", help="the part of devices that is silent"
     )
+    parser.add_argument(
+        "--turnout",
+        type=float,
+        default=1.0,
+        metavar="P",
+        help="the chance that a device sees this round (default 1)",
+    )
     flags.add_kafka(parser, "send the reports to a Kafka topic, and not to RUN/reports/")
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ldp_kmeans.answering import accept
     from ldp_kmeans.cli import inputs, reporting, table_inputs
     from ldp_kmeans.fleet import play_devices
     from ldp_kmeans.mechanisms.tickets import TicketKey
@@ -30,13 +39,14 @@ def run(arguments: argparse.Namespace) -> None:
 
     if not 0 <= arguments.dropout < 1:
         raise InputError("--dropout must be at least 0 and below 1")
+    if not 0 < arguments.turnout <= 1:
+        raise InputError("--turnout must be above 0 and at most 1")
     directory = RunDirectory.load(arguments.run)
-    state, domain = directory.latest(), directory.settings.domain
-    asking = directory.asking(state)
-    if asking is None:
+    published = accept(directory.served(directory.latest()), directory.settings.epsilon)
+    domain, number = published.domain, published.round.index + 1
+    if published.finished:
         print("The run has finished; there is no round to answer.")
         return
-    directory.publish(state, reporting.RENDERERS)
     table = table_inputs.table_of(arguments, domain.columns)
     if table.columns != domain.columns:
         raise InputError(f"{arguments.input}: the run needs one number in each of its columns")
@@ -44,18 +54,19 @@ def run(arguments: argparse.Namespace) -> None:
         Roster.of(table, domain, TicketKey.new(), arguments.user_id),
         reporting.Watcher(directory.settings),
     )
-    reports = play_devices(
+    played = play_devices(
         directory,
-        asking.index,
+        published,
         roster,
         dropout=arguments.dropout,
+        turnout=arguments.turnout,
         topic=inputs.topic_of(arguments),
         tell=watcher,
     )
-    if reports is None:
-        terminal.note(
-            f"This table has already answered round {asking.index + 1}; nothing new was drawn."
-        )
+    if played.repeated and not played.answered:
+        terminal.note(f"This table has already answered round {number}; nothing new was drawn.")
         return
     watcher.report_rows(roster)
-    print(f"{reports:,} devices answered round {asking.index + 1}.")
+    print(f"{played.answered:,} devices answered round {number}.")
+    if played.repeated:
+        terminal.note(f"{played.repeated:,} more had answered it before, and drew nothing new.")
