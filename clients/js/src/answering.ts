@@ -18,9 +18,11 @@ export function favouredSymbols(
   try {
     // A device with no point works on a made-up one, so that it takes as long as any other.
     const madeUp = new Float64Array(domain.columns.length).fill(1);
-    const x = domain.embed(values ?? madeUp);
-    const favoured = question.favour(x ?? madeUp, mix(ticket ^ question.seed), slotOf(ticket));
-    return values && x ? favoured : [];
+    const embedded = domain.embed(values ?? madeUp);
+    const placed = embedded.every(Number.isFinite);
+    const x = placed ? embedded : madeUp;
+    const favoured = question.favour(x, mix(ticket ^ question.seed), slotOf(ticket));
+    return values && placed ? favoured : [];
   } catch {
     // Were there a question that fails for some points only, silence would tell which.
     return [];

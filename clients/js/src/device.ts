@@ -169,7 +169,14 @@ export class Device<const Column extends string = string> {
       const report = encodeReport(round, ticket, symbol);
       const answer = { run, round: round.index, epsilon, report, settled: false };
       // If another tab has written meanwhile, this draw is dropped unseen, which costs nothing.
-      return (await history.remember(answer)) ? { answer, pass } : undefined;
+      if (!(await history.remember(answer))) return undefined;
+      if (!values && point !== null && point !== undefined) {
+        const names = quoted(domain.columns.join(", "));
+        console.warn(
+          `ldp-kmeans: the point lacks a number for one of ${names}; the report is random`,
+        );
+      }
+      return { answer, pass };
     });
   }
 

@@ -1,16 +1,15 @@
 /** The run's columns and bounds, and the map from raw values into the unit ball. */
 
-import { quoted, refuseUnless } from "./errors.js";
 import type { Fields, Range } from "./fields.js";
 import { clamp, length, type Vector } from "./geometry.js";
 
-export const DIMENSIONS: Range = [1, 4096];
+const DIMENSIONS: Range = [1, 4096];
 const LARGEST = 1e100; // squares and their sums stay finite
 
 export interface Domain {
   columns: string[];
-  /** Clips finite values to the domain. Null if they have no place in it. */
-  embed(values: Vector): Vector | null;
+  /** Clips finite values to the domain. Under the cosine metric, zeros give NaN. */
+  embed(values: Vector): Vector;
 }
 
 export function readDomain(fields: Fields): Domain {
@@ -22,16 +21,21 @@ export function readDomain(fields: Fields): Domain {
     "high",
     high.every((end, axis) => end - low[axis] > 1 / LARGEST),
   );
-  const scale = fields.text("scale");
-  refuseUnless(
-    scale === "raw" || scale === "bounds",
-    `the domain has the scale ${quoted(scale)}, which this client does not know`,
-  );
-  const embed = fields.has("radius")
-    ? intoBall(fields.number("radius", [1 / LARGEST, LARGEST]))
-    : intoBox(low, high, scale);
+  const scale = fields.choice("scale", ["raw", "bounds"]);
+  const radius = fields.has("radius") ? fields.number("radius", [1 / LARGEST, LARGEST]) : null;
+  const metric = fields.has("metric") ? fields.choice("metric", ["euclidean", "cosine"]) : null;
+  fields.check("metric", metric !== "cosine" || (radius === 1 && scale === "raw"));
+  const embed =
+    metric === "cosine" ? ontoSphere : radius ? intoBall(radius) : intoBox(low, high, scale);
   // Points are float32, as in the Python client.
   return { columns, embed: (values) => embed(values).map(Math.fround) };
+}
+
+function ontoSphere(values: Vector): Vector {
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const scaled = values.map((value) => value / largest); // so that no square overflows
+  const unit = length(scaled);
+  return scaled.map((value) => value / unit);
 }
 
 function intoBall(radius: number) {

@@ -129,14 +129,20 @@ export class Fields {
     return this.list(name, size).map((plain) => Fields.read(plain, name, read));
   }
 
+  /** One of the `known` texts. Any other is refused by name. */
+  choice<T extends string>(name: string, known: readonly T[]): T {
+    const text = this.text(name);
+    const chosen = known.find((option) => option === text);
+    refuseUnless(
+      chosen !== undefined,
+      `the ${this.owner} has the ${name} ${quoted(text)}, which this client does not know`,
+    );
+    return chosen;
+  }
+
   /** The entry for this record's `kind`. */
   kind<T>(known: Record<string, T>): T {
-    const kind = this.text("kind");
-    refuseUnless(
-      Object.hasOwn(known, kind),
-      `the ${this.owner} is of kind ${quoted(kind)}, which this client does not know`,
-    );
-    return known[kind];
+    return known[this.choice("kind", Object.keys(known))];
   }
 
   vector(name: string, size: Size, range = MODERATE): Vector {

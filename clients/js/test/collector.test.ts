@@ -8,8 +8,9 @@ import { buffer } from "node:stream/consumers";
 import { test, type TestContext } from "node:test";
 import { gzipSync } from "node:zlib";
 
+import { listMemory } from "../simulation/list-memory.js";
 import { CollectorError } from "../src/index.js";
-import { listMemory, newDevice, unsignedPass } from "./support/devices.js";
+import { newDevice, unsignedPass } from "./support/devices.js";
 import { published, quarters, RUN, runNumber } from "./support/rounds.js";
 
 type Reply = (response: ServerResponse, request: IncomingMessage) => unknown;

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
+import { listMemory } from "../simulation/list-memory.js";
 import { Device, type DeviceOptions, type Memory, MemoryError, type Point } from "../src/index.js";
-import { listMemory, newDevice, unsignedPass, withCoins } from "./support/devices.js";
+import { newDevice, unsignedPass, withCoins } from "./support/devices.js";
 import { parts, published, quarters, RUN, runNumber } from "./support/rounds.js";
 
 // At epsilon 4 this coin picks the favoured quarter, or the spare symbol if the report is uniform.
@@ -42,7 +43,8 @@ test("a point may be an object, a map or a list, and is clipped to the bounds", 
   for (const point of points) assert.equal(await symbolFor(point), 2);
 });
 
-test("whatever is wrong with a point, the device answers, at random", async () => {
+test("whatever is wrong with a point, the device answers, at random", async (context) => {
+  const warn = context.mock.method(console, "warn", () => undefined);
   const trap = {
     get x(): number {
       throw new Error("no fix");
@@ -53,9 +55,18 @@ test("whatever is wrong with a point, the device answers, at random", async () =
     ...[null, undefined, NaN, Infinity, "", " ", "north", [], {}, Symbol()].map((x) => [x, 1]),
   ];
   for (const point of points) assert.equal(await symbolFor(point), UNIFORM);
+  assert.equal(warn.mock.callCount(), points.length - 2, "to have no point is no mistake");
 });
 
-test("a device that knows its columns matches them by name, and refuses others for any point", async () => {
+test("under the cosine metric only a direction counts, and zeros have none", async () => {
+  const cosine = published().replace('"radius":null', '"radius":1,"metric":"cosine"');
+  for (const size of [5e-324, 1, 1e308])
+    assert.equal(await symbolFor([size, -size], {}, cosine), 2);
+  assert.equal(await symbolFor([0, 0], {}, cosine), UNIFORM);
+});
+
+test("a device that knows its columns matches them by name, and refuses others for any point", async (context) => {
+  context.mock.method(console, "warn", () => undefined);
   const columns = ["z", "y", "x"];
   assert.equal(await symbolFor([0, -3, 3], { columns }), 2);
   assert.equal(await symbolFor([null, -3, 3], { columns }), 2);

@@ -1,15 +1,7 @@
 import { createCipheriv, createHash } from "node:crypto";
 
-import { Device, type DeviceOptions, type Memory } from "../../src/index.js";
-
-/** A memory that lasts as long as the process. */
-export function listMemory(entries: string[] = []): Memory {
-  return {
-    read: () => Promise.resolve([...entries]),
-    append: (position, entry) =>
-      Promise.resolve(position === entries.length && entries.push(entry) > 0),
-  };
-}
+import { listMemory } from "../../simulation/list-memory.js";
+import { Device, type DeviceOptions } from "../../src/index.js";
 
 export function newDevice(options: Partial<DeviceOptions> = {}): Device {
   return new Device({ maxEpsilon: 16, budget: 100, memory: listMemory(), ...options });
