@@ -42,3 +42,9 @@ def last(run: RunDirectory, state: RunState) -> Count:
     count = COUNT.loads(storage.read(file), file) if storage.exists(file) else None
     is_current = count and count.closed_rounds == state.closed_rounds
     return count if count and is_current else Count(state.closed_rounds)
+
+
+def kept_at(run: RunDirectory) -> float | None:
+    """When a job last counted, in seconds since the epoch."""
+    file = run.file(_FILE)
+    return storage.stat(file).modified if storage.exists(file) else None

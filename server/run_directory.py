@@ -6,7 +6,7 @@ rounds/NNN.json   the published parameters of round NNN, which follow from that 
                   the last round, parameters that say so and ask nobody
 reports/          what devices sent
 dead-letters/     what was not counted
-last-count.json   what `advance` found when it last left a round open (server/counts.py)
+last-count.json   what a job found when it last left a round open (server/counts.py)
 tickets/          who has answered, in a run with a turnout (server/answered.py)
 devices/          the secret and the memory of the devices that `respond` plays
 collector/        the collectors' own files (server/collector/)
