@@ -66,12 +66,12 @@ def simulate(case: Case, seed: int, nights: Nights) -> Iterator[Night]:
         settings = Settings(
             domain=domain, k=K, epsilon=case.epsilon, users=case.users, seed=100 * seed + night
         )
-        cold = warm = _fit(settings, points)
+        cold = warm = fitted(settings, points)
         charge = Charge(date, Loss(case.epsilon), Loss(NIGHTS * case.epsilon), private=False)
         ledger.charge(charge)
         if before := nights.before(date, ledger):
-            settings = replace(settings, start=load_model(nights.folder(before)).as_start())
-            warm = _fit(settings, points)
+            settings = replace(settings, start=before.model.as_start())
+            warm = fitted(settings, points)
         nights.publish(charge, settings, {}, warm)
         ledger.catch_up()
 
@@ -85,7 +85,7 @@ def simulate(case: Case, seed: int, nights: Nights) -> Iterator[Night]:
         )
 
 
-def _fit(settings: Settings, points: np.ndarray) -> Model:
+def fitted(settings: Settings, points: np.ndarray) -> Model:
     return model_of(settings, run_on_points(protocol_for(settings), points))
 
 

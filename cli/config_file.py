@@ -10,21 +10,25 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from ldp_kmeans import storage
+from ldp_kmeans.cli import startup
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_LINE_BYTES
 
 VERSION = 1
-_PATHS = ("input", "state", "bounds", "init")  # relative to the file, as cron has no useful folder
+# Relative to the file, as cron has no useful folder.
+_PATHS = ("input", "state", "bounds", "init", "public", "status_file")
 _RIVALS = {"bounds": "--radius", "radius": "--bounds"}
 
 
 def expand(arguments: list[str], parser: argparse.ArgumentParser) -> list[str]:
     """Puts the file's settings, as flags of `parser`, in front of `arguments`."""
-    path = _config_path(arguments)
+    path = value_of("--config", arguments)
     if path is None:
         return arguments
     actions = {action.dest: action for action in parser._actions}
     del actions["help"], actions["config"]
+    if storage.is_remote(path) and (beams := _foreign_flags(arguments, parser)):
+        startup.set_up_filesystems(beams)  # the file may lie behind --s3_endpoint_url
     settings = _read(path)
     beam = settings.pop("beam", {})
     if not isinstance(beam, dict):
@@ -42,7 +46,7 @@ def expand(arguments: list[str], parser: argparse.ArgumentParser) -> list[str]:
         flag = _flag(path, key, value, actions[name])
         if name == "input":
             table = [] if _has_positional(arguments, parser) else [flag]
-        elif _RIVALS.get(name) not in given:
+        elif flag and _RIVALS.get(name) not in given:
             flags.append(flag)
     beam = {key: value for key, value in beam.items() if f"--{key}" not in given}
     if misplaced := beam.keys() & {flag[2:] for flag in parser._option_string_actions}:
@@ -50,11 +54,12 @@ def expand(arguments: list[str], parser: argparse.ArgumentParser) -> list[str]:
     return [*table, *flags, *arguments, *_beam_flags(path, beam)]
 
 
-def _config_path(arguments: list[str]) -> str | None:
+def value_of(flag: str, arguments: list[str]) -> str | None:
+    """One flag's value, before the others can be parsed."""
     finder = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    finder.add_argument("--config", nargs="?")
-    path: str | None = finder.parse_known_args(arguments)[0].config
-    return path
+    finder.add_argument(flag, nargs="?", dest="value")
+    value: str | None = finder.parse_known_args(arguments)[0].value
+    return value
 
 
 def _read(path: str) -> dict[str, Any]:
@@ -70,7 +75,7 @@ def _read(path: str) -> dict[str, Any]:
         raise InputError(f"{path}: a config file must be TOML, in UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    if settings.pop("version", VERSION) != VERSION:
+    if settings.pop("version", VERSION) not in (VERSION, str(VERSION)):
         raise InputError(f"{path}: this ldp-kmeans reads config files of version {VERSION} only")
     return settings
 
@@ -84,7 +89,8 @@ def _flag(path: str, key: str, value: Any, action: argparse.Action) -> str:
     if action.nargs == 0:
         if not isinstance(value, bool):
             raise InputError(f"{path}: {key} must be true or false")
-        return action.option_strings[0 if value else 1]
+        on, off, *_ = [*action.option_strings, ""]
+        return on if value else off
     if action.dest == "columns" and isinstance(value, list):
         value = ",".join('"' + _text(path, key, name).replace('"', '""') + '"' for name in value)
     text = _text(path, key, value)
@@ -111,6 +117,15 @@ def _text(path: str, key: str, value: Any) -> str:
     if type(value) not in (str, int, float, datetime.date) or value == "" or "\0" in str(value):
         raise InputError(f"{path}: {key} must be a number, a date or some text")
     return str(value)
+
+
+def _foreign_flags(arguments: list[str], parser: argparse.ArgumentParser) -> list[str]:
+    """The flags that `parser` does not know, each with the word after it unless that is a flag."""
+    foreign = []
+    for word, following in zip(arguments, [*arguments[1:], "-"]):
+        if word.startswith("--") and word.partition("=")[0] not in parser._option_string_actions:
+            foreign += [word] if "=" in word or following.startswith("-") else [word, following]
+    return foreign
 
 
 def _has_positional(arguments: list[str], parser: argparse.ArgumentParser) -> bool:

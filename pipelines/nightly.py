@@ -8,35 +8,34 @@ from apache_beam.options.pipeline_options import PipelineOptions, TestOptions
 
 from ldp_kmeans import storage
 from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.pipelines.failures import ClusterUnavailable
 from ldp_kmeans.pipelines.fit import fit
-from ldp_kmeans.pipelines.runner import new_pipeline, runner_name
-from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas.night_files import Charge
+from ldp_kmeans.pipelines.runner import check_cluster, runner_name
+from ldp_kmeans.schemas.night_reports import Reason
 from ldp_kmeans.server.ledger import Ledger
+from ldp_kmeans.server.night_plan import NightPlan
 from ldp_kmeans.server.nights import Nights
+from ldp_kmeans.server.refusals import Refusal
 from ldp_kmeans.server.results import Renderers
-from ldp_kmeans.tables.users import Roster
 
 
 def run_night(
     nights: Nights,
     ledger: Ledger,
-    charge: Charge,
-    roster: Roster,
-    settings: Settings,
+    plan: NightPlan,
     options: PipelineOptions,
-    *,
-    may_raise_budget: bool = False,
-    renderers: Renderers | None = None,
-    listen: Callable[[Any], None] = lambda event: None,
+    renderers: Renderers,
+    listen: Callable[[Any], None],
+    before_charge: Callable[[], None],
 ) -> bool:
-    """Charges the ledger, then runs the job. Returns False if the date had finished meanwhile."""
+    """Charges the ledger, then runs the job. Returns False if the night had finished meanwhile."""
     if not is_dry_run(options):
-        _fail_early(nights, roster, options)
-        if not ledger.charge(charge, may_raise_budget):
+        _fail_early(nights, ledger, plan, options)
+        before_charge()
+        if not ledger.charge(plan.charge, plan.may_raise_budget):
             return False
-    publish = partial(nights.publish, charge, settings, renderers or {})
-    fit(roster, settings, publish, options, listen)
+    publish = partial(nights.publish, plan.charge, plan.settings, renderers)
+    fit(plan.roster, plan.settings, publish, options, listen)
     return True
 
 
@@ -45,10 +44,18 @@ def is_dry_run(options: PipelineOptions) -> bool:
     return runner_name(options) == "dataflow" and bool(options.view_as(TestOptions).dry_run)
 
 
-def _fail_early(nights: Nights, roster: Roster, options: PipelineOptions) -> None:
+def _fail_early(nights: Nights, ledger: Ledger, plan: NightPlan, options: PipelineOptions) -> None:
     """A charge is never refunded, so whatever can fail cheaply does so before it."""
     if runner_name(options) == "dataflow" and not storage.is_remote(nights.path):
         raise InputError("Dataflow's workers cannot reach a local --state; use a gs:// path")
-    new_pipeline(options)
-    for numbered in roster.numbered_pieces()[:1]:
-        next(roster.read(*numbered, lambda counts: None), None)
+    try:
+        storage.check_writable(ledger.folder)
+        storage.check_writable(nights.folder(plan.charge.date))
+    except InputError as error:
+        raise Refusal(str(error), Reason.UNWRITABLE_STATE) from None
+    first_row, piece = plan.roster.numbered_pieces()[0]
+    next(plan.roster.read(first_row, piece, lambda counts: None), None)
+    try:
+        check_cluster(options, reads=piece.file.location, writes=nights.path)
+    except ClusterUnavailable as error:
+        raise Refusal(str(error), Reason.CLUSTER_UNAVAILABLE) from None

@@ -38,6 +38,11 @@ def test_keys_become_flags_and_paths_start_at_the_file(parse, tmp_path):
     assert (parsed.user_id, parsed.header, parsed.columns) == ("-id", False, '"a,b","c"')
 
 
+def test_switches_and_a_version_in_quotes(parse):
+    parsed, others = parse(BASE + 'version = "1"\nredo = false')
+    assert not parsed.redo and not others and parse(BASE + "redo = true")[0].redo
+
+
 def test_the_command_line_wins(parse):
     parsed, beam = parse(BASE + "header = false", "--k", "3", "--radius=1", "--header", "other.csv")
     assert (parsed.input, parsed.k, parsed.header) == ("other.csv", 3, True) and not beam

@@ -1,5 +1,6 @@
 import json
 import signal
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -9,12 +10,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from ldp_kmeans import storage
 from ldp_kmeans.cli.main import main
 from ldp_kmeans.schemas.night_files import Loss
 from ldp_kmeans.server.nights import Nights
 from ldp_kmeans.server.results import load_model
 from ldp_kmeans.tables.users import Roster
-from tests import bucket
+
+pytest_plugins = ["tests.stores"]
 
 USERS = 12_000
 A, B, C, NEW = (0.5, 0.5), (-0.5, 0.5), (0.0, -0.6), (0.7, -0.1)
@@ -117,7 +120,7 @@ def test_rotation_asks_each_user_once_in_n_nights(monkeypatch):
 def test_composed_accounting_charges_delta():
     flags = ("--protocol", "weighted-centers", "--accounting", "composed", "--delta", "1e-9")
     pq.write_table(pq.read_table("points.parquet").slice(0, 50), "points.parquet")
-    assert main(command(1, *flags, "--delta-budget", "1e-9")) == 0
+    assert main(command(1, *flags, "--delta-budget", "1e-9")) == 1  # 50 users show nothing
     assert spent() == Loss(6, 1e-9)
     assert main(command(2, *flags, "--delta-budget", "1e-9")) == 2
 
@@ -128,6 +131,9 @@ def test_composed_accounting_charges_delta():
         ("--rotate 2", "needs --user-id"),
         ("--rotate 0", "--rotate must be"),
         ("--budget nan", "--budget must be"),
+        ("--central-budget -1", "must be a positive"),
+        ("--min-users 0", "--min-users must be"),
+        ("--retry-exit-status 0", "from 3 to 125"),
         ("--budget 1", "past the budget"),
         ("--epsilon inf", "epsilon must be"),
         ("--delta 1e-9", "--delta-budget"),
@@ -174,15 +180,96 @@ def test_a_job_killed_at_its_first_report_stays_charged(capsys):
     assert spent() == Loss(12) and Path("state/2026-03-01/report.json").exists()
 
 
-def test_two_jobs_cannot_both_spend_the_last_of_the_budget():
-    program = [sys.executable, "-m", "ldp_kmeans"]
-    jobs = [subprocess.Popen([*program, *command(day, *QUICK, "--budget=6")]) for day in (1, 2)]
-    assert sorted(job.wait(120) for job in jobs) == [0, 2]
-    assert spent() == Loss(6) and len(list(Path("state").glob("*/report.json"))) == 1
+def test_two_jobs_cannot_both_spend_the_last_of_the_budget(place):
+    program, flags = [sys.executable, "-m", "ldp_kmeans"], (*QUICK, "--budget=6", "--state", place)
+    jobs = [subprocess.Popen([*program, *command(day, *flags)]) for day in (1, 2)]
+    assert sorted(job.wait(300) for job in jobs) == [0, 2] and spent(place) == Loss(6)
+    assert sum(file.name.endswith("report.json") for file in storage.list_files(place)) == 1
 
 
-def test_state_in_an_object_store():
-    codes = [main(command(day, *QUICK, "--state", "bucket://nights/s")) for day in (1, 2, 2, 3)]
-    assert codes == [0, 0, 0, 2] and spent("bucket://nights/s") == Loss(12)
-    changes = json.loads(bucket.OBJECTS["bucket://nights/s/2026-03-02/changes.json"])
-    assert changes["compared_with"] == "2026-03-01"
+def ended(day, *flags, **named):
+    """The exit status, and what a scheduler reads."""
+    code = main(command(day, *QUICK, "--status-file=status.json", *flags, **named))
+    status = json.loads(Path("status.json").read_text())
+    return code, status["reason"], status["charged"], status["retry"]
+
+
+def test_a_night_that_finds_nothing_is_set_aside_and_can_be_redone(place, capsys):
+    empty = pa.table({"x": pa.nulls(USERS, pa.float64()), "y": np.zeros(USERS)})
+    pq.write_table(empty, "empty.parquet")
+    flags = ("--state", place, "--budget=24", "--seed=1")
+    assert ended(1, *flags) == (0, "finished", True, False)
+    assert "STARTING A NEW LEDGER" in capsys.readouterr().err
+    assert ended(2, *flags, table="empty.parquet") == (1, "found-nothing", True, False)
+    told = capsys.readouterr().err
+    assert "12,000 of 12,000 rows" in told and "NEW LEDGER" not in told
+    assert not storage.exists(f"{place}/2026-03-02/report.json")
+    assert ended(2, *flags) == (1, "found-nothing", False, False)
+    assert ended(2, *flags, "--redo") == (0, "finished", True, False)
+    assert ended(2, *flags) == (0, "already-finished", False, False)
+    assert id_at(A, f"{place}/2026-03-02") == id_at(A, f"{place}/2026-03-01")
+
+    capsys.readouterr()
+    assert main(["ledger", place, "--json"]) == 0
+    statement = json.loads(capsys.readouterr().out)
+    assert (statement["spent"]["epsilon"], statement["nights_left"]) == (18, 1)
+    assert [line["attempts"] for line in statement["dates"]] == [1, 2]
+    assert main(["ledger", place, "--budget=60"]) == 0
+    assert "allows 7 more nights" in capsys.readouterr().out
+
+
+def test_far_fewer_users_are_refused_or_if_they_were_not_counted_set_aside():
+    pq.write_table(pq.read_table("points.parquet").slice(0, 2500), "few.parquet")
+    few, refused = {"table": "few.parquet"}, (2, "too-few-users", False, True)
+    assert ended(1, "--budget=18", "--min-users=12001", "--users=20000") == refused
+    assert ended(1, "--budget=18", "--min-users=12000")[0] == 0
+    assert ended(2, "--budget=18", **few) == refused
+    assert ended(2, "--budget=18", "--users=12000", **few) == (1, "too-few-users", True, False)
+    assert ended(3, "--budget=18", "--min-users=2000", **few)[0] == 0
+    assert Nights("state").ledger().finished["2026-03-03"].compared_with == "2026-03-01"
+
+
+@pytest.mark.parametrize(
+    ("flags", "table", "reason", "retry"),
+    [
+        ("--budget=1", "gone.csv", "budget-spent", False),
+        ("", "{date}/*.csv", "missing-input", True),
+        ("--columns=x,z", "points.parquet", "bad-input", False),
+        ("--k=many", "points.parquet", "bad-input", False),
+        ("--start-ledger-on=2026-02-01", "points.parquet", "no-ledger", False),
+        ("--state=status.json/state", "points.parquet", "unwritable-state", False),
+    ],
+)
+def test_a_scheduler_is_told_why_and_whether_to_retry(flags, table, reason, retry):
+    assert ended(1, *flags.split(), table=table) == (2, reason, False, retry)
+    assert ended(1, *flags.split(), "--retry-exit-status=75", table=table)[0] == (2, 75)[retry]
+    assert not Path("state").exists()
+
+
+def test_a_job_server_that_does_not_answer_costs_nothing():
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        flags = ("--runner=FlinkRunner", f"--flink_master=127.0.0.1:{unheard.getsockname()[1]}")
+        assert ended(1, *flags) == (2, "cluster-unavailable", False, True)
+    assert not Path("state").exists()
+
+
+def test_a_private_ledger_refuses_a_seeded_start(capsys):
+    assert main(command(1, *QUICK, "--seed=1", "--state=seeded")) == 0
+    for start in ("seeded/2026-03-01", "seeded/2026-03-01/centers.csv"):
+        assert main(command(1, "--init", start)) == 2
+        assert "seeded run" in capsys.readouterr().err and not Path("state").exists()
+
+
+def test_a_central_budget_alone_and_users_that_were_overstated(capsys):
+    flags = "--k 3 --epsilon 4 --radius 1 --columns x,y --state state --status-file status.json"
+    night = ["nightly", "points.parquet", *flags.split(), *QUICK, "--central-budget=0.7"]
+    assert main([*night, "--date=2026-03-01"]) == 2
+    assert "needs --central-delta" in capsys.readouterr().err
+    assert main([*night, "--date=2026-03-01", "--central-delta=1e-6"]) == 0
+    assert "allows 0 more nights" in capsys.readouterr().out
+    assert main([*night, "--date=2026-03-02"]) == 2
+    assert main([*night, "--date=2026-03-02", "--users=1000000"]) == 2
+    status = json.loads(Path("status.json").read_text())
+    assert (status["reason"], status["charged"], status["retry"]) == ("too-few-users", True, False)
+    assert not Path("state/2026-03-02").exists()

@@ -3,13 +3,14 @@ import pytest
 
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.protocols.model import Guarantee, Model
-from ldp_kmeans.server.cluster_ids import changes_between, with_stable_ids
+from ldp_kmeans.server.cluster_changes import changes_between
+from ldp_kmeans.server.cluster_ids import with_stable_ids
 
 PLANE = Domain.box({"x": [-10, 10], "y": [-10, 10]})
 A, B, C, FAR = (0, 0), (4, 0), (0, 4), (-8, -8)
 
 
-def model(*centers, sizes=None, noise=0.1, radius=0.5, domain=PLANE):
+def model(*centers, sizes=None, noise=0.1, radius=0.5, domain=PLANE, private=True):
     sizes = np.array(sizes or [100] * len(centers))
 
     def each(value):
@@ -19,7 +20,7 @@ def model(*centers, sizes=None, noise=0.1, radius=0.5, domain=PLANE):
         domain=domain,
         objective="means",
         protocol="adaptive",
-        guarantee=Guarantee(1.0, 0.0, "cohorts", False, "row"),
+        guarantee=Guarantee(1.0, 0.0, "cohorts", private, "row"),
         users=int(sizes.sum()),
         cluster_ids=np.arange(len(centers)),
         centers=np.array(centers, float),
@@ -34,7 +35,7 @@ def model(*centers, sizes=None, noise=0.1, radius=0.5, domain=PLANE):
 
 
 def follow(earlier, tonight, unused_id=10, later=None):
-    tracked = with_stable_ids(tonight, earlier, unused_id, later)
+    tracked = with_stable_ids(tonight, earlier, unused_id, [later] * bool(later))
     changes = {change.cluster_id: change for change in changes_between(earlier, tracked)}
     return tracked.cluster_ids.tolist(), changes
 
@@ -68,9 +69,30 @@ def test_a_row_of_clusters_does_not_shift_its_ids():
 def test_splits_and_merges_name_the_other_cluster():
     whole, halves = model(A, FAR), model((0.3, 0), (-0.4, 0), FAR)
     ids, changes = follow(whole, halves)
-    assert ids == [0, 10, 1] and changes[10].overlaps == 0
+    assert ids == [0, 10, 1] and changes[10].overlaps == 0 and changes[0].status == "split"
     ids, changes = follow(halves, whole)
     assert ids == [0, 2] and (changes[1].status, changes[1].overlaps) == ("vanished", 0)
+    assert changes[0].status == "merged"
+
+
+@pytest.mark.parametrize("radius", [0.5, np.nan])
+def test_the_same_users_divided_another_way_have_not_moved(radius):
+    def night(*centers):
+        return model(
+            *centers, FAR, sizes=[100 * (3 - len(centers))] * len(centers) + [200], radius=radius
+        )
+
+    whole, across, along = night(A), night((0.4, 0), (-0.4, 0)), night((0.3, 0.2), (-0.3, -0.2))
+    assert "moved" not in statuses(follow(whole, across)[1]).values()
+    assert "moved" not in statuses(follow(across, whole)[1]).values()
+    if radius > 0:
+        assert statuses(follow(across, along)[1]) == {0: "regrouped", 1: "regrouped", 2: "steady"}
+
+
+def test_a_move_is_still_a_move_beside_a_split_or_a_neighbour():
+    halves = model((0.4, 0), (-0.4, 0), FAR)
+    assert follow(model((0, -0.6), FAR), halves)[1][0].status == "moved"
+    assert follow(halves, model((0.4, 0.4), (-0.4, 0), FAR))[1][0].status == "moved"
 
 
 def test_a_merged_cluster_keeps_the_older_id_unless_that_part_was_far_off():

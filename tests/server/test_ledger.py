@@ -2,8 +2,8 @@ import itertools
 import multiprocessing
 import os
 import random
-import shutil
 import signal
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -22,6 +22,8 @@ from ldp_kmeans.server.nights import Nights
 from ldp_kmeans.server.results import load_model
 from tests.server.test_cluster_ids import FAR, PLANE, A, B, C, model
 from tests.stores import before_each_write
+
+pytest_plugins = ["tests.stores"]
 
 FORK = multiprocessing.get_context("fork")
 SETTINGS = Settings(domain=PLANE, k=2, epsilon=1, users=200, seed=0)
@@ -58,13 +60,13 @@ def at_once(tasks):
 
 
 @pytest.fixture
-def ledger(tmp_path):
-    return Ledger(str(tmp_path / "ledger"))
+def ledger(place):
+    return Ledger(place)
 
 
 @pytest.fixture
-def nights(tmp_path):
-    return Nights(str(tmp_path))
+def nights(place):
+    return Nights(place)
 
 
 def test_decimals_add_up_as_written(ledger):
@@ -147,7 +149,8 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_ledger_stops_every_night(nights, tmp_path, damage):
+def test_a_damaged_ledger_stops_every_night(tmp_path, damage):
+    nights = Nights(str(tmp_path))
     for day in (1, 2):
         run(nights, night(day), model(A, B))
     DAMAGE[damage](sorted(tmp_path.glob("ledger/*.json")))
@@ -155,10 +158,10 @@ def test_a_damaged_ledger_stops_every_night(nights, tmp_path, damage):
         nights.ledger()
 
 
-def test_nothing_is_published_without_its_charge(nights, tmp_path):
+def test_nothing_is_published_without_its_charge(nights):
     with pytest.raises(InputError, match="no charge"):
         nights.publish(night(1), SETTINGS, {}, model(A, B))
-    assert not list(tmp_path.iterdir())
+    assert not storage.list_files(nights.path, hidden=True)
 
 
 def test_ids_outlive_backfills_and_deleted_results(nights):
@@ -169,16 +172,17 @@ def test_ids_outlive_backfills_and_deleted_results(nights):
     assert ids(1, A, B) == [0, 1]
     assert ids(3, C, A) == [2, 0]
     assert ids(2, FAR, A, C) == [3, 0, 2]
-    assert ids(4, A, B) == [0, 4]
-    shutil.rmtree(nights.folder("2026-03-04"))
-    assert ids(5, A, B) == [0, 5]
+    assert ids(4, A, (8, 8)) == [0, 4]
+    storage.delete_folder(nights.folder("2026-03-04"))
+    assert ids(5, A, (8, 8)) == [0, 5]
     compared = {date: f.compared_with for date, f in nights.ledger().finished.items()}
     assert compared["2026-03-02"] == "2026-03-01" and compared["2026-03-05"] == "2026-03-03"
 
 
 def test_a_real_model_is_published_as_it_was_found(nights):
     points = PLANE.embed(model(*[A, FAR] * 100).centers).points
-    found = model_of(SETTINGS, run_on_points(protocol_for(SETTINGS), points))
+    settings = replace(SETTINGS, epsilon=8)
+    found = model_of(settings, run_on_points(protocol_for(settings), points))
     run(nights, night(1), found)
     published = load_model(nights.folder("2026-03-01"))
     assert (published.centers == found.centers).all() and published.rounds == found.rounds
@@ -215,7 +219,7 @@ def test_racing_jobs_of_one_date_are_all_charged_and_write_one_result(nights, tm
     assert written == {centers_csv(load_model(nights.folder("2026-03-01")))}
 
 
-def test_a_kill_at_each_write_leaves_a_night_that_can_be_finished(tmp_path):
+def test_a_kill_at_each_write_leaves_a_night_that_can_be_finished(place):
     def doomed(nights, writes_left):
         def dying(path):
             if not next(writes_left, False):
@@ -226,16 +230,13 @@ def test_a_kill_at_each_write_leaves_a_night_that_can_be_finished(tmp_path):
 
     ends = set()
     for writes in itertools.count():
-        nights = Nights(str(tmp_path / str(writes)))
+        nights = Nights(f"{place}/{writes}")
         (code,) = at_once([lambda n=nights, w=writes: doomed(n, iter([True] * w))])
         if code == 0:
             break
         assert code == -signal.SIGKILL
-        ledger = nights.ledger()
-        decided = nights.is_decided("2026-03-01", ledger)
-        if decided:
-            assert nights.complete("2026-03-01", ledger, {})
-        else:
+        decided = nights.complete("2026-03-01", nights.ledger(), {})
+        if not decided:
             run(nights, night(1), model(A, C))
         first_won = load_model(nights.folder("2026-03-01")).centers[1].tolist() == list(B)
         ends.add((decided, first_won, nights.ledger().spent.epsilon))
