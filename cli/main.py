@@ -22,6 +22,7 @@ COMMANDS = {
     "predict": "label a table's rows with a model's clusters (not private)",
     "score": "measure a model's cost on a table (not private)",
     "nightly": "fit night after night, within a budget that a ledger keeps",
+    "ledger": "show what a nightly job has spent, and how many nights are left",
     "open": "start a run for real devices, and publish its first round",
     "respond": "play a table's rows as the devices of a run",
     "advance": "close a run's open round, and publish the next or the result",
