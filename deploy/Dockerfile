@@ -12,7 +12,7 @@ ARG BEAM_VERSION
 ARG BEAM_EXTRAS=""
 COPY --from=beam /opt/apache/beam /opt/apache/beam
 COPY . /src
-RUN pip install --no-cache-dir "apache-beam[${BEAM_EXTRAS}]==${BEAM_VERSION}" "/src[kafka]"
+RUN pip install --no-cache-dir "apache-beam[${BEAM_EXTRAS}]==${BEAM_VERSION}" "/src[kafka,serve]"
 
 # Beam starts a process for each core, and need not build an environment for each.
 ENV OPENBLAS_NUM_THREADS=1 RUN_PYTHON_SDK_IN_DEFAULT_ENVIRONMENT=1

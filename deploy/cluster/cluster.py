@@ -66,8 +66,11 @@ class Cluster:
         """The process id of each server that is up."""
         return {name: pid for name, server in self.servers.items() if (pid := server.pid)}
 
-    def start(self, kafka: bool = False) -> None:
-        """Starts afresh on free ports and returns when jobs can be submitted."""
+    def start(self, kafka: bool = False, *, flink: bool = True, stock: bool = False) -> None:
+        """Starts afresh on free ports and returns when jobs can be submitted.
+
+        A `stock` Flink has its defaults, apart from addresses and memory, and no job server.
+        """
         if self.running():
             raise RuntimeError("the cluster is already running: stop it first")
         fetch.fetch(kafka)
@@ -76,15 +79,11 @@ class Cluster:
         ports = _free_ports("rest", "rpc", "job", "kafka", "controller")
         (self.folder / "ports.json").write_text(json.dumps(ports))
         try:
-            services.write_flink_config(self.folder, ports)
-            self.servers["jobmanager"].start(services.job_manager(self.folder))
-            self.servers["job-server"].start(services.job_server(self.folder, ports))
+            if flink:
+                self._start_flink(stock)
             if kafka:
-                self._start_kafka()
-            self._wait("job-server", lambda: _accepts(ports["job"]))
-            # A TaskManager that comes too early waits ten seconds before it tries again.
-            self._wait("jobmanager", lambda: self.rest("/overview"))
-            self.start_task_managers()
+                self._format_kafka()
+                self.start_kafka()
         except BaseException:
             self.stop()
             raise
@@ -109,6 +108,12 @@ class Cluster:
             self.servers[name].start(services.task_manager(self.folder, resource_id))
         for name, resource_id in ids.items():
             self._wait(name, partial(self._is_registered, resource_id))
+
+    def start_kafka(self) -> None:
+        """Starts the broker if it is down, with the messages that it had."""
+        if "kafka" not in self.running():
+            self.servers["kafka"].start(services.kafka(self.folder))
+        self._wait("kafka", lambda: _accepts(self.ports["kafka"]))
 
     def active_jobs(self) -> list[str]:
         """The ids of the Flink jobs that have not ended."""
@@ -138,13 +143,21 @@ class Cluster:
             entry["id"] == resource_id for entry in self.rest("/taskmanagers")["taskmanagers"]
         )
 
-    def _start_kafka(self) -> None:
+    def _start_flink(self, stock: bool) -> None:
+        services.write_flink_config(self.folder, self.ports, stock)
+        self.servers["jobmanager"].start(services.job_manager(self.folder))
+        if not stock:
+            self.servers["job-server"].start(services.job_server(self.folder, self.ports))
+            self._wait("job-server", lambda: _accepts(self.ports["job"]))
+        # A TaskManager that comes too early waits ten seconds before it tries again.
+        self._wait("jobmanager", lambda: self.rest("/overview"))
+        self.start_task_managers()
+
+    def _format_kafka(self) -> None:
         services.write_kafka_config(self.folder, self.ports)
         done = subprocess.run(services.kafka_format(self.folder), capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(f"Kafka could not format its storage: {done.stdout}{done.stderr}")
-        self.servers["kafka"].start(services.kafka(self.folder))
-        self._wait("kafka", lambda: _accepts(self.ports["kafka"]))
 
     def _wait(self, name: str, ready: Callable[[], object]) -> None:
         server = self.servers[name]

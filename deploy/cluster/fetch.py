@@ -16,7 +16,7 @@ ROOT = HERE.parents[1]
 HOME = ROOT / "build" / "cluster"
 
 PYTHON = HOME / "venv" / "bin" / "python"
-WORKER = HOME / "venv" / "bin" / "beam-worker"
+WORKER = HOME / "venv" / "bin" / "ldp-kmeans-worker"
 FLINK_LIB = HOME / "flink" / "pyflink" / "lib"
 JOB_SERVER_JAR = HOME / "job-server" / "target" / "job-server.jar"
 KAFKA_LIB = HOME / "kafka" / "target" / "dependency"
@@ -65,10 +65,6 @@ def _python(folder: Path) -> None:
     if not PYTHON.exists():
         _run(sys.executable, "-m", "venv", folder)
     _pip("--requirement", HERE / "requirements.txt", "--editable", ROOT)
-    # The PROCESS environment takes one executable and no arguments.
-    command = shlex.join([str(PYTHON), "-P", "-m", "ldp_kmeans.cli.worker"])
-    WORKER.write_text(f'#!/bin/sh\nexec {command} "$@"\n')
-    WORKER.chmod(0o755)
 
 
 def _flink(folder: Path) -> None:

@@ -31,10 +31,16 @@ OPENS = [
 ]
 
 
-def write_flink_config(folder: Path, ports: dict[str, int]) -> None:
+def write_flink_config(folder: Path, ports: dict[str, int], stock: bool) -> None:
     """Writes the one `config.yaml` that the JobManager and the TaskManagers share."""
     (folder / "tmp").mkdir()
-    settings = {
+    settings = _addresses_and_memory(folder, ports) | ({} if stock else _tuning(folder, ports))
+    lines = (f"{key}: {json.dumps(value)}\n" for key, value in settings.items())
+    (folder / "config.yaml").write_text("".join(lines))
+
+
+def _addresses_and_memory(folder: Path, ports: dict[str, int]) -> dict[str, object]:
+    return {
         "jobmanager.rpc.address": HOST,
         "jobmanager.rpc.port": ports["rpc"],
         "jobmanager.bind-host": HOST,
@@ -43,12 +49,8 @@ def write_flink_config(folder: Path, ports: dict[str, int]) -> None:
         "rest.port": ports["rest"],
         "taskmanager.host": HOST,
         "taskmanager.bind-host": HOST,
-        "taskmanager.numberOfTaskSlots": 1,
-        "parallelism.default": 2,
         "io.tmp.dirs": str(folder / "tmp"),
         "web.tmpdir": str(folder / "tmp"),
-        # The REST API caches its answers for this long, and rounds take well under a second.
-        "web.refresh-interval": "100 ms",
         # Flink's start scripts would derive these, but its Python package has none.
         "taskmanager.cpu.cores": 1,
         "taskmanager.memory.framework.heap.size": "128m",
@@ -61,6 +63,14 @@ def write_flink_config(folder: Path, ports: dict[str, int]) -> None:
         "taskmanager.memory.jvm-metaspace.size": "512m",
         "taskmanager.memory.jvm-overhead.min": "256m",
         "taskmanager.memory.jvm-overhead.max": "256m",
+    }
+
+
+def _tuning(folder: Path, ports: dict[str, int]) -> dict[str, object]:
+    return {
+        "parallelism.default": 2,
+        # The REST API caches its answers for this long, and rounds take well under a second.
+        "web.refresh-interval": "100 ms",
         # A dead process refuses its heartbeats, so the time-out can be long enough for a busy one.
         "heartbeat.interval": "1 s",
         "heartbeat.rpc-failure-threshold": 2,
@@ -81,8 +91,6 @@ def write_flink_config(folder: Path, ports: dict[str, int]) -> None:
         "ldp-kmeans.worker": str(fetch.WORKER),
         "ldp-kmeans.beam-version": fetch.beam_version(),
     }
-    lines = (f"{key}: {json.dumps(value)}\n" for key, value in settings.items())
-    (folder / "config.yaml").write_text("".join(lines))
 
 
 def _flink(folder: Path, heap: str, main_class: str) -> list[str]:
@@ -140,6 +148,12 @@ def write_kafka_config(folder: Path, ports: dict[str, int]) -> None:
         "transaction.state.log.min.isr": 1,
         "transaction.state.log.replication.factor": 1,
         "group.initial.rebalance.delay.ms": 0,
+        # Anyone may do anything, until a rule is made for a topic.
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "allow.everyone.if.no.acl.found": "true",
+        # A broker that was killed can come back only when its old session has run out.
+        "broker.heartbeat.interval.ms": 1000,
+        "broker.session.timeout.ms": 6000,
     }
     lines = (f"{key}={value}\n" for key, value in settings.items())
     (folder / "kafka.properties").write_text("".join(lines))

@@ -1,18 +1,14 @@
-"""A real Flink cluster with Kafka. These tests run in build/cluster/venv: `make test-cluster`."""
+"""A real Flink cluster and Kafka broker. `make test-cluster` runs these in build/cluster/venv."""
 
 import pytest
 
-from deploy.cluster.cluster import Cluster
+from tests.cluster.launching import started
 
 
 @pytest.fixture(scope="session")
 def session_cluster():
-    cluster = Cluster("tests")
-    # A run that was killed leaves its servers behind.
-    cluster.stop()
-    cluster.start(kafka=True)
-    yield cluster
-    cluster.stop()
+    with started("tests") as cluster:
+        yield cluster
 
 
 @pytest.fixture
@@ -21,3 +17,15 @@ def cluster(session_cluster):
     session_cluster.start_task_managers()
     yield session_cluster
     session_cluster.cancel_jobs()
+
+
+@pytest.fixture(scope="session")
+def session_broker():
+    with started("tests_kafka", kafka=True, flink=False) as broker:
+        yield broker
+
+
+@pytest.fixture
+def broker(session_broker):
+    session_broker.start_kafka()
+    return session_broker

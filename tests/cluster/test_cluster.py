@@ -5,7 +5,6 @@ import sys
 import time
 
 import pytest
-from confluent_kafka import Consumer, Producer, TopicPartition
 
 from tests.sockets import listeners_of
 
@@ -25,8 +24,8 @@ with beam.Pipeline(argv=sys.argv[2:]) as pipeline:
 """
 
 
-def test_everything_listens_on_loopback_while_both_task_managers_work(cluster, tmp_path):
-    servers = cluster.running()
+def test_everything_listens_on_loopback_while_both_task_managers_work(cluster, broker, tmp_path):
+    servers = cluster.running() | broker.running()
     idle = len(listeners_of(servers["taskmanager-0"]))
     command = [sys.executable, "-c", WAITING_JOB, tmp_path, *cluster.flags()]
     job = subprocess.Popen(command, start_new_session=True)
@@ -63,13 +62,3 @@ def test_a_second_start_is_refused(cluster):
     with pytest.raises(RuntimeError, match="already running"):
         cluster.start()
     assert cluster.running() == before
-
-
-def test_kafka_returns_what_it_was_sent(cluster):
-    producer = Producer({"bootstrap.servers": cluster.kafka})
-    producer.produce("echo", b"hello", partition=0)
-    assert producer.flush(60) == 0
-    consumer = Consumer({"bootstrap.servers": cluster.kafka, "group.id": "echo"})
-    consumer.assign([TopicPartition("echo", 0, 0)])
-    assert consumer.poll(60).value() == b"hello"
-    consumer.close()

@@ -1,41 +1,29 @@
 """The commands on a real Flink cluster, submitted with the two flags that the docs give."""
 
-import subprocess
 import sys
-import time
-from contextlib import contextmanager
 from pathlib import Path
 
+import apache_beam as beam
 import numpy as np
 import pytest
-from confluent_kafka.admin import AdminClient, NewTopic
 
 from ldp_kmeans import load_model
 from ldp_kmeans.schemas.reports import encode_each
+from ldp_kmeans.transforms import Enroll, PrivateClusters, PrivateClustersPerKey
 from tests import support
+from tests.cluster.launching import launched, main_job, new_topic, until, until_open
 from tests.runs import dead_letters, open_run, read_reports, respond
+from tests.transforms import windowed
 
 USERS = 150_000
-PATIENCE = 600  # seconds; only there so that a hang ends
 
 
-@contextmanager
-def submitted(cluster, *words):
-    flags = ("--runner", "FlinkRunner", "--flink_master", cluster.flink_master, "--parallelism=2")
-    process = subprocess.Popen([sys.executable, "-m", "ldp_kmeans", *map(str, words), *flags])
-    try:
-        yield process
-        assert process.wait(PATIENCE) == 0
-    finally:
-        process.kill()
+def on(cluster):
+    return ("--runner", "FlinkRunner", "--flink_master", cluster.flink_master)
 
 
-def until(process, condition):
-    give_up = time.monotonic() + PATIENCE
-    while not (found := condition()):
-        assert process.poll() is None and time.monotonic() < give_up
-        time.sleep(0.1)
-    return found
+def submitted(cluster, *words, **how):
+    return launched(*words, *on(cluster), **how)
 
 
 def fit_of(folder, users=USERS):
@@ -61,7 +49,7 @@ def assert_same_as_locally(words, folder, users=USERS):
 def test_fit_gives_the_local_result(cluster, tmp_path, protocol):
     words = (*fit_of(tmp_path), "--protocol", protocol)
     with submitted(cluster, *words, "--output", tmp_path / "flink") as process:
-        (job,) = until(process, cluster.active_jobs)
+        job = main_job(process, cluster)
     assert max(step["parallelism"] for step in cluster.rest(f"/jobs/{job}")["vertices"]) == 2
     assert_same_as_locally(words, tmp_path)
 
@@ -70,7 +58,7 @@ def test_fit_counts_each_user_once_when_a_task_manager_dies(cluster, tmp_path):
     users = 20 * USERS  # enough for the job to be still running when the blow falls
     words = (*fit_of(tmp_path, users), "--user-id", "who")
     with submitted(cluster, *words, "--output", tmp_path / "flink") as process:
-        (job,) = until(process, cluster.active_jobs)
+        job = main_job(process, cluster)
 
         def second_round_has_begun():
             steps = cluster.rest(f"/jobs/{job}")["vertices"]
@@ -105,6 +93,57 @@ def test_a_night_on_flink_follows_a_local_one(cluster, tmp_path):
     assert support.run(*words, "2026-03-03") == 2
 
 
+ANOTHER_BEAM = f"""#!{sys.executable}
+from apache_beam.transforms import environments
+from ldp_kmeans.cli.worker import main
+version = environments.SDK_VERSION_CAPABILITY_PREFIX + "apache/beam_python3.9_sdk:2.60.0"
+environments.sdk_base_version_capability = lambda: version
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("worker", "remedy"),
+    [(None, "cannot run"), (ANOTHER_BEAM, "apache-beam==2.60.0")],
+    ids=["none", "old"],
+)
+def test_a_night_is_not_charged_when_the_workers_cannot_work(
+    cluster, tmp_path, capsys, worker, remedy
+):
+    program, state = tmp_path / "worker", tmp_path / "state"
+    if worker:
+        program.write_text(worker)
+        program.chmod(0o755)
+    night = ("--state", state, "--budget", 8, "--date", "2026-03-01")
+    workers = ("--environment_type=PROCESS", f"--environment_options=process_command={program}")
+    assert support.run("nightly", *fit_of(tmp_path)[1:], *night, *on(cluster), *workers) == 2
+    assert remedy in capsys.readouterr().err
+    assert not list(state.glob("ledger/*"))
+
+
+def test_a_stream_whose_job_is_cancelled_fails(cluster, tmp_path):
+    with submitted(cluster, "stream", open_run(tmp_path).path, status=1) as process:
+        main_job(process, cluster)
+        cluster.cancel_jobs()
+
+
+def test_windows_and_keys_each_get_their_model(cluster, tmp_path):
+    settings = support.settings(windowed.USERS, epsilon=10, rounds=3)
+    for folder in ("keys", "windows"):
+        (tmp_path / folder).mkdir()
+    with beam.Pipeline(argv=[*cluster.flags(), "--parallelism=2"]) as pipeline:
+        pairs = windowed.pairs(pipeline)
+        by_key = pairs | PrivateClustersPerKey(settings, keys=["north", "south", "west"])
+        by_key | "Keep keys" >> windowed.keep(tmp_path / "keys")
+        by_window = windowed.northern(pairs) | Enroll(settings.domain) | PrivateClusters(settings)
+        by_window | beam.WithKeys("north") | "Keep windows" >> windowed.keep(tmp_path / "windows")
+    keys, windows = windowed.kept(tmp_path / "keys"), windowed.kept(tmp_path / "windows")
+    assert [keys.pop((day, "west")).users for day in (0, 1)] == [0, 0]
+    assert (keys.keys(), len(windows)) == (windowed.CENTERS.keys(), 2)
+    for models in (keys, windows):
+        windowed.assert_each_has_its_own_clusters(models)
+
+
 def test_predict_labels_every_row(cluster, tmp_path):
     assert support.run(*fit_of(tmp_path), "--output", tmp_path / "model") == 0
     words = ("predict", tmp_path / "model", tmp_path / "parts", "--output")
@@ -117,22 +156,20 @@ def test_predict_labels_every_row(cluster, tmp_path):
     ("source", "protocol"), [("folder", "adaptive"), ("kafka", "weighted-centers")]
 )
 def test_stream_reaches_centres_across_a_restart_from_a_checkpoint(
-    cluster, tmp_path, source, protocol
+    cluster, broker, tmp_path, source, protocol
 ):
     run, kafka = open_run(tmp_path, protocol, USERS), ()
     if source == "kafka":
-        admin = AdminClient({"bootstrap.servers": cluster.kafka})
-        admin.create_topics([NewTopic("reports", 2)])["reports"].result(PATIENCE)
-        kafka = ("--kafka", cluster.kafka, "--topic", "reports")
+        kafka = ("--kafka", broker.kafka, "--topic", new_topic(broker, 200))
     pace = ("--window", 1, "--checkpointing_interval=2000")
     with submitted(cluster, "stream", run.path, *pace, *kafka) as process:
-        (job,) = until(process, cluster.active_jobs)
+        job = main_job(process, cluster)
 
         def checkpoints(kind):
             return cluster.rest(f"/jobs/{job}/checkpoints")["counts"][kind]
 
         for index in range(len(run.expected_reports)):
-            until(process, Path(run.round_file(index)).exists)
+            until_open(process, run, index)
             if index == 2:
                 # Half of this round is in the checkpoint, and must be neither lost nor doubled.
                 respond(run, "--dropout", 0.5, *kafka)

@@ -68,7 +68,7 @@ def test_two_worker_processes_never_share_noise(tmp_path):
     def note(tally):
         with open(log, "a") as file:
             print(
-                json.dumps([os.getpid(), tally[0], tally[1].totals.ravel()[:50].tolist()]),
+                json.dumps([os.getpid(), tally[0][1], tally[1].totals.ravel()[:50].tolist()]),
                 file=file,
             )
 
