@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import apache_beam as beam
 
 from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.protocols.guarantee import TooFewUsers
 
 _LONGEST_CAUSE = 400  # characters
 _LAUNCHER = f"Python {sys.version_info[0]}.{sys.version_info[1]} and Beam {beam.__version__}"
@@ -15,7 +16,6 @@ _MESSAGE = r"(.*?)(?: \[while running .*)?$"
 _STORAGE_ERROR = rf"(?:StorageError|MissingFile): {_MESSAGE}"
 # What a failure says that no retry can mend, and what to tell the operator in its place.
 _REMEDIES = (
-    (rf"InputError: {_MESSAGE}", r"\1"),
     (
         r"Runtime environment: \S*beam_python([\d.]+)_sdk:(\S*\w)",
         rf"the workers have Python \1 and Beam \2, and this launcher has {_LAUNCHER}; they must "
@@ -49,10 +49,20 @@ class JobFailed(OSError):
 
 def lasting(failure: str) -> InputError | None:
     """The error to raise for a `failure` that would only come again."""
+    names = "|".join(_names(InputError))
+    if raised := re.findall(rf"\b({names}): {_MESSAGE}", failure, re.M):
+        name, message = raised[-1]
+        return (TooFewUsers if name == TooFewUsers.__name__ else InputError)(message)
     for sign, remedy in _REMEDIES:
         if found := list(re.finditer(sign, failure, re.M)):
             return InputError(found[-1].expand(remedy))
     return None
+
+
+def _names(kind: type) -> Iterator[str]:
+    yield kind.__name__
+    for subclass in kind.__subclasses__():
+        yield from _names(subclass)
 
 
 def root_cause(failure: str) -> str:

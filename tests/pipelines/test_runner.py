@@ -8,6 +8,7 @@ from ldp_kmeans import InputError
 from ldp_kmeans.pipelines import failures, following, runner
 from ldp_kmeans.pipelines.flink import Flink
 from ldp_kmeans.pipelines.trial import Trial
+from ldp_kmeans.protocols.guarantee import TooFewUsers
 from tests.pipelines import stand_ins
 
 
@@ -95,6 +96,15 @@ def test_workers_of_another_beam_are_explained():
         "beam_python3.12_sdk:2.70.0.\n"
     )
     assert "Python 3.12 after `pip install apache-beam==2.70.0`" in str(failures.lasting(failure))
+
+
+def test_a_workers_error_keeps_its_kind_when_it_comes_back_as_text():
+    for text, kind in [
+        ("guarantee.TooFewUsers: a reason", TooFewUsers),
+        ("errors.StorageError: a reason [while running 'Save']", runner.JobFailed),
+    ]:
+        with pytest.raises(kind, match=r"^a reason$"), failures.plain_errors(remote=True):
+            raise RuntimeError(f"Traceback\nldp_kmeans.{text}\n")
 
 
 class Endless:
