@@ -8,6 +8,7 @@ Example:
 """
 
 from ldp_kmeans.tables.options import FORMATS, ReadOptions
-from ldp_kmeans.tables.table import Piece, Rows, Table, open_table
+from ldp_kmeans.tables.pieces import Piece, Rows
+from ldp_kmeans.tables.table import Table, open_table
 
 __all__ = ["FORMATS", "Piece", "ReadOptions", "Rows", "Table", "open_table"]

@@ -19,12 +19,6 @@ def is_numeric(kind: pa.DataType) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
-def is_list(kind: pa.DataType) -> bool:
-    return (
-        pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
-    )
-
-
 def numbers(array: pa.Array) -> np.ndarray:
     """A numeric array's values, NaN where null. A view in its own type if there are no nulls."""
     if array.null_count == len(array):
@@ -43,33 +37,21 @@ def numbers(array: pa.Array) -> np.ndarray:
     return values
 
 
-def vectors(array: pa.Array, field: Field) -> np.ndarray:
-    """A list array as a matrix. A null or empty list is a row of NaN."""
-    present = check_lengths(np.nan_to_num(numbers(array.value_lengths())), field)
-    flat = numbers(array.flatten()).reshape(-1, field.length)
-    if present.all():
-        return flat
-    matrix = np.full((len(array), field.length), np.nan)
-    matrix[present] = flat
-    return matrix
+def from_numbers(values: np.ndarray) -> pa.Array:
+    native = np.ascontiguousarray(values, values.dtype.newbyteorder("="))
+    buffers = [None, pa.py_buffer(native)]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(native.dtype), len(native), buffers)
 
 
-def check_lengths(lengths: np.ndarray, field: Field) -> np.ndarray:
-    """Which lists hold anything. Those must be as long as the file's first."""
-    wrong = np.flatnonzero((lengths != 0) & (lengths != field.length))
-    if wrong.size:
-        raise BadCell(wrong[0], str(field.key), f"the list does not have {field.length} numbers")
-    return lengths != 0
-
-
-def point_matrix(columns: dict[str | int, np.ndarray], fields: Sequence[Field]) -> np.ndarray:
+def point_matrix(
+    rows: int, columns: dict[str | int, np.ndarray], fields: Sequence[Field]
+) -> np.ndarray:
     """Gathers the fields from columns by key, where a list column is a matrix."""
-    first = columns[fields[0].key]
-    if len(columns) == 1 and first.ndim == 2:
+    if len(columns) == 1 and (only := columns[fields[0].key]).ndim == 2:
         elements = [field.element for field in fields]
-        whole = elements == list(range(first.shape[1]))
-        return (first if whole else first[:, np.array(elements)]).astype(np.float64)
-    matrix = np.empty((len(first), len(fields)), order="F")
+        whole = elements == list(range(only.shape[1]))
+        return (only if whole else only[:, np.array(elements)]).astype(np.float64)
+    matrix = np.empty((rows, len(fields)), order="F")
     for position, field in enumerate(fields):
         column = columns[field.key]
         matrix[:, position] = column if field.element is None else column[:, field.element]

@@ -1,21 +1,18 @@
 """Decides which fields of a file are the table's columns."""
 
-import unicodedata
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_DIMENSION
-from ldp_kmeans.tables.source import Field, Kind, Selection, Source
+from ldp_kmeans.tables.evidence import fold
+from ldp_kmeans.tables.source import Field, Kind, Selection, Source, Support
 
 _MAX_FILE_WIDTH = 100_000  # used or not: each column costs time before any is chosen
 _LISTED_NAMES = 12
-_INDEX_NAMES = ("#", "index", "level_0", "__index_level_0__", "unnamed: 0")
-
-
-def fold(name: str) -> str:
-    """A name without the differences that people do not mean."""
-    return unicodedata.normalize("NFKC", name).strip().casefold()
+# What pandas and R call a row index, once it has been saved and perhaps loaded again.
+_is_index = re.compile(r"|#|index|level_0|__index_level_\d+__|unnamed: 0(\.\d+)*|\.\.\.1").fullmatch
 
 
 def check_dimension(count: int, where: object) -> None:
@@ -29,26 +26,30 @@ def check_file_width(count: int, file: object) -> None:
 
 
 class Matcher:
-    """Looks up names in one file."""
+    """Looks up names in one file, and among the partitions that it lies in."""
 
     def __init__(self, source: Source, user_id: str | None) -> None:
         self._source = source
-        self._vectors = [field for field in source.fields if field.kind is Kind.VECTOR]
         self._by_name: dict[str, list[Field]] = defaultdict(list)
         for field in source.fields:
             self._by_name[fold(field.name)].append(field)
+        for name, cell in source.file.partitions:
+            self._by_name.setdefault(fold(name), [Field(name, Kind.INDEX, name, constant=cell)])
+        self._has_lists = any(field.length for field in source.fields)
         self._user_id = None if user_id is None else self._require(user_id, [user_id])
         if self._user_id and self._user_id.kind is Kind.VECTOR:
             raise InputError(f"{source.file}: column {user_id!r} holds lists, not user ids")
+        self.has_inferred = False  # whether rows, and not only names and types, chose the columns
 
     def default_names(self) -> list[str]:
         """The list column if there is one, else the numeric columns."""
-        if len(self._vectors) > 1:
+        vectors = self._fields_of(Kind.VECTOR)
+        if len(vectors) > 1:
             raise InputError(
-                f"{self._source.file}: several columns hold lists ({_listed(self._vectors)}); "
+                f"{self._source.file}: several columns hold lists ({_listed(vectors)}); "
                 "choose with --columns"
             )
-        fields = self._vectors or self._numeric_fields()
+        fields = vectors or self._fields_of(Kind.NUMBER)
         if not fields:
             raise InputError(f"{self._source.file}: no numeric columns found{self._hint()}")
         return [field.name for field in fields]
@@ -74,32 +75,50 @@ class Matcher:
             seen.add(field)
         return Selection(tuple(fields), self._user_id)
 
-    def _numeric_fields(self) -> list[Field]:
+    def _fields_of(self, kind: Kind) -> list[Field]:
+        fields = self._candidates(kind)
+        if any(field.support is Support.THIN for field in fields):
+            # The name may come from those few rows too, so it is not quoted.
+            raise InputError(
+                f"{self._source.file}: a column is filled in too few rows to tell whether it is "
+                "a coordinate; choose with --columns"
+            )
+        self.has_inferred |= any(field.votes for field in self._source.fields)
+        return fields
+
+    def _candidates(self, kind: Kind) -> list[Field]:
         return [
             field
-            for position, field in enumerate(self._source.fields)
-            if field.kind is Kind.NUMBER
+            for field in self._source.fields
+            if field.kind is kind
+            and field.support is not Support.NONE
             and field != self._user_id
-            and field.name.strip()
-            and not (position == 0 and fold(field.name) in _INDEX_NAMES)
+            and not _is_index(fold(field.name))
         ]
 
     def _elements(self, vector: Field) -> list[Field]:
+        if vector.support is not Support.PLAIN:
+            raise InputError(
+                f"{self._source.file}: too few rows of column {vector.name!r} hold a list to tell "
+                f"its length; name its elements ({vector.name}_0 and so on) with --columns"
+            )
         check_dimension(vector.length, self._source.file)
+        self.has_inferred |= vector.votes is not None
         return [_element(vector, position) for position in range(vector.length)]
 
     def _by_position(self, names: Sequence[str]) -> list[Field] | None:
         found = [self._find(name) for name in names]
+        if all(found):
+            return None
         if self._source.has_names:
-            if len(self._vectors) != 1 or any(found):
+            vectors = self._candidates(Kind.VECTOR)
+            if any(found) or len(vectors) != 1 or self._candidates(Kind.NUMBER):
                 return None
-            fields = self._elements(self._vectors[0])
+            fields = self._elements(vectors[0])
         else:
-            if all(found):
-                return None
             fields = [field for field in self._source.fields if field != self._user_id]
             if len(fields) != len(names):
-                fields = self._numeric_fields()
+                fields = self._fields_of(Kind.NUMBER)
         return fields if len(fields) == len(names) else None
 
     def _find(self, name: str) -> Field | None:
@@ -112,7 +131,7 @@ class Matcher:
         if matches:
             return matches[0]
         stem, _, position = name.strip().rpartition("_")
-        vector = self._find(stem) if position.isdecimal() and self._vectors else None
+        vector = self._find(stem) if position.isdecimal() and self._has_lists else None
         if vector and int(position) < vector.length:
             return _element(vector, int(position))
         return None
@@ -121,33 +140,45 @@ class Matcher:
         if field := self._find(name):
             return field
         source = self._source
-        if not source.has_names:
+        if "." in name and (outer := self._find(name.partition(".")[0])):
+            detail = f"fields nested in {outer.name!r} are not read, so save them as columns"
+        elif not source.has_names:
             detail = (
                 f"the file has no header, and its {len(source.fields)} columns are called "
                 "x0, x1 and so on"
             )
         elif source.header_line is None or self._has_any_like(asked):
-            detail = f"the columns are {_listed(source.fields)}"
+            # A JSON key that few rows have is those rows' own text.
+            shown = [f for f in source.fields if not source.omits_nulls or _is_common(f, source)]
+            detail = f"the columns are {_listed(shown)}"
         else:
             # Nothing shows that this line is a header, so it is not quoted.
             detail = f"line {source.header_line} was taken as the header{self._hint()}"
         raise InputError(f"{source.file}: no column {name!r}; {detail}")
 
     def _has_any_like(self, names: Sequence[str]) -> bool:
-        return not set(map(_letters, names)).isdisjoint(map(_letters, self._by_name))
+        own = (_letters(field.name) for field in self._source.fields)
+        return not set(map(_letters, names)).isdisjoint(own)
 
     def _check_usable(self, field: Field) -> None:
         file = self._source.file
         if field == self._user_id:
             raise InputError(f"{file}: column {field.name!r} is both the user id and a coordinate")
-        if field.kind in (Kind.OTHER, Kind.VECTOR):
+        if field.kind in (Kind.OTHER, Kind.VECTOR, Kind.NESTED):
             line = f", line {field.text_line}" if field.text_line else ""
-            raise InputError(f"{file}{line}, column {field.name!r}: does not hold numbers")
+            nested = "; nested fields are not read" * (field.kind is Kind.NESTED)
+            raise InputError(f"{file}{line}, column {field.name!r}: does not hold numbers{nested}")
 
     def _hint(self) -> str:
+        if any(field.kind is Kind.NESTED for field in self._source.fields):
+            return "; nested fields are not read"
         if self._source.header_line is None:
             return ""
         return " (if the file is misread, see --delimiter, --encoding and --no-header)"
+
+
+def _is_common(field: Field, source: Source) -> bool:
+    return field.votes is None or sum(field.votes) >= min(2, source.sampled_rows)
 
 
 def _letters(name: str) -> str:

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Sequence
 
-from ldp_kmeans.tables.columns import fold
+from ldp_kmeans.tables.evidence import fold
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
@@ -20,7 +20,14 @@ def detect_encoding(start: bytes, wanted: Sequence[str]) -> str:
         return next((name for name in _WIDE_ENCODINGS if _reads_as_lines(start, name)), "utf-8")
     if start.startswith(codecs.BOM_UTF8) or _decode(start, "utf-8") is not None:
         return "utf-8"
-    return _code_page(start, [fold(name) for name in wanted if not name.isascii()])
+    # The digits that fill a table say nothing of its encoding and would drown the rest.
+    lines = [line for line in start.splitlines() if not line.isascii()][:200]
+    # One row that is unlike the rest must not change how the header and the ids are read.
+    if len(lines) == 2:
+        lines = lines[:1]
+    if 2 * sum(_decode(line + b"\n", "utf-8") is not None for line in lines) > len(lines):
+        return "utf-8"
+    return _code_page(b"\n".join(lines), [fold(name) for name in wanted if not name.isascii()])
 
 
 def _reads_as_lines(start: bytes, encoding: str) -> bool:
@@ -28,11 +35,9 @@ def _reads_as_lines(start: bytes, encoding: str) -> bool:
     return "\0" not in text and ("\n" in text or "\r" in text)
 
 
-def _code_page(start: bytes, names: list[str]) -> str:
+def _code_page(words: bytes, names: list[str]) -> str:
     from charset_normalizer import from_bytes
 
-    # The digits that fill a table say nothing of its encoding and would drown the rest.
-    words = b"\n".join([line for line in start.splitlines() if not line.isascii()][:200])
     guesses = [match.encoding for match in from_bytes(words)]
     # A few accents fit many code pages; Windows-1252 is by far the likeliest of them.
     if not guesses or from_bytes(words, cp_isolation=["cp1252"]):

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+import pyarrow as pa
+
 from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.storage import StorageError
 
 T = TypeVar("T")
 
@@ -20,25 +23,23 @@ class BadCell(Exception):
 
 
 def without_values(file: object, action: Callable[[], T]) -> T:
-    """Runs `action`. Any failure comes out as an InputError with no other exception attached.
+    """Runs `action`. A fault in the file comes out as an InputError with no other attached.
 
     Arrow, fastavro and the codecs quote the data in exceptions of many types, so only the type is
     kept. This is no context manager because one cannot raise without setting `__context__`.
     """
+    failure: Exception
     try:
         return action()
     except InputError as error:
-        message = str(error)
+        failure = InputError(str(error))
+    except StorageError as error:  # it says nothing about what the file holds
+        failure = type(error)(error.errno, error.strerror, error.filename)
+    except MemoryError:
+        failure = InputError(f"{file}: reading it takes more memory than there is")
+    except pa.ArrowNotImplementedError:
+        failure = InputError(f"{file}: it uses a type or a codec that this pyarrow cannot read")
     except Exception as error:
-        if isinstance(error, OSError) and error.errno and error.filename:
-            message = f"{error.filename}: {error.strerror}"
-        elif isinstance(error, ConnectionError | TimeoutError) or _is_from_beam(error):
-            message = f"{file}: cannot be reached; check the path and your access to it"
-        else:
-            message = f"{file}: cannot be read; it may be cut short or corrupt"
-            message += f" ({type(error).__name__})"
-    raise InputError(message)
-
-
-def _is_from_beam(error: Exception) -> bool:
-    return type(error).__module__.startswith("apache_beam")
+        cause = type(error).__name__
+        failure = InputError(f"{file}: cannot be read; it may be cut short or corrupt ({cause})")
+    raise failure

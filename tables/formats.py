@@ -16,6 +16,21 @@ _UNSUPPORTED = {
     b"\x89HDF": "an HDF5 file",
     b"SQLite format": "an SQLite database",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"\x04\x22\x4d\x18": "compressed with LZ4",
+    b"\xff\x06\x00\x00sNaPpY": "compressed with Snappy",
+    b"\x78\x9c": "compressed with deflate (zlib)",
+    b"\x78\x01": "compressed with deflate (zlib)",
+    b"\xff\xff\xff\xff": "an Arrow stream",
+    b"\x80\x04\x95": "a pickle",
+    b"\x80\x05\x95": "a pickle",
+}
+_UNSUPPORTED_SUFFIXES = {  # these have no signature, or one that text may start with
+    "deflate": "compressed with deflate (zlib)",
+    "snappy": "compressed with Snappy",
+    "lz4": "compressed with LZ4",
+    "lzo": "compressed with LZO",
+    "br": "compressed with Brotli",
+    "orc": "an ORC file",
 }
 
 
@@ -29,17 +44,16 @@ def inspect_file(file: File, options: ReadOptions, wanted: Sequence[str]) -> Sou
 
     from ldp_kmeans.tables.text import sample_text
 
-    text, sample = sample_text(file, options.encoding, wanted)
-    if not sample.strip():
+    sample = sample_text(file, options.encoding, wanted)
+    if sample is None:
         return None
-    is_json = options.format == "jsonl" if options.format else _looks_like_json(file, sample)
-    if is_json:
+    if options.format == "jsonl" if options.format else _looks_like_json(file, sample.data):
         from ldp_kmeans.tables import jsonl
 
-        return jsonl.inspect(text, sample, options)
+        return jsonl.inspect(sample, options)
     from ldp_kmeans.tables import delimited
 
-    return delimited.inspect(text, sample, options, wanted)
+    return delimited.inspect(sample, options, wanted)
 
 
 def _binary_format(file: File, declared: str | None) -> str | None:
@@ -50,10 +64,10 @@ def _binary_format(file: File, declared: str | None) -> str | None:
             # A header such as "PAR1,PAR2" goes on as text; Parquet does not.
             if start.startswith(signature) and not (start[4:5] in b",;\t|" and name == "parquet"):
                 return name
-    for signature, description in _UNSUPPORTED.items():
-        if start.startswith(signature):
-            raise InputError(f"{file}: this is {description}; save the table as CSV or Parquet")
     expected = declared or file.name.rpartition(".")[2].lower()
+    known = (name for signature, name in _UNSUPPORTED.items() if start.startswith(signature))
+    if description := next(known, _UNSUPPORTED_SUFFIXES.get(expected)):
+        raise InputError(f"{file}: this is {description}; save the table as CSV or Parquet")
     if expected not in _SIGNATURES:
         return None
     if not start.startswith(_SIGNATURES[expected]):

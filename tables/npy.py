@@ -15,6 +15,7 @@ from ldp_kmeans.tables.files import File
 from ldp_kmeans.tables.source import (
     BLOCK_VALUES,
     PIECE_ROWS,
+    SAMPLE_ROWS,
     Batch,
     Field,
     Kind,
@@ -51,30 +52,34 @@ class StoredArray:
 @dataclass(frozen=True)
 class RowRange:
     file: File
-    selection: Selection
     array: StoredArray
     rows: range
 
-    def count_rows(self) -> int:
+    def count_rows(self, selection: Selection) -> int:
         return len(self.rows)
 
-    def read(self) -> Iterator[Batch]:
+    def read(self, selection: Selection) -> Iterator[Batch]:
         size = max(1, BLOCK_VALUES // max(self.array.width, self.array.dtype.itemsize // 8))
         with self.file.open() as stream:
             for start in self.rows[::size]:
                 stored = self.array.load(stream, range(start, min(start + size, self.rows.stop)))
                 try:
-                    yield self._block(stored)
+                    yield self._block(stored, selection)
                 except BadCell as cell:
                     raise cell.at(self.file, f"row {start + cell.row + 1}") from None
 
-    def _block(self, stored: np.ndarray) -> Batch:
-        fields, user = self.selection
+    def _block(self, stored: np.ndarray, selection: Selection) -> Batch:
+        fields, user = selection
         by_key = stored if stored.dtype.names else stored.T
-        ids = ids_from_objects(by_key[user.key].tolist(), user.name) if user else None
+        ids = None
+        if user:
+            cells = by_key[user.key]
+            float_bytes = cells.itemsize if cells.dtype.kind == "f" else 8
+            ids = ids_from_objects(cells.tolist(), user, float_bytes)
         if not stored.dtype.names and [f.key for f in fields] == list(range(self.array.width)):
             return Batch(stored.astype(np.float64), ids)
-        return Batch(arrays.point_matrix({f.key: by_key[f.key] for f in fields}, fields), ids)
+        columns = {field.key: by_key[field.key] for field in fields}
+        return Batch(arrays.point_matrix(len(stored), columns, fields), ids)
 
 
 def inspect(file: File) -> Source | None:
@@ -105,11 +110,10 @@ def inspect(file: File) -> Source | None:
     def split(selection: Selection) -> list[RowRange]:
         rows = range(array.length)
         return [
-            RowRange(file, selection, array, rows[start : start + PIECE_ROWS])
-            for start in rows[::PIECE_ROWS]
+            RowRange(file, array, rows[start : start + PIECE_ROWS]) for start in rows[::PIECE_ROWS]
         ]
 
-    return Source(file, fields, split, has_names=bool(dtype.names))
+    return Source(file, fields, split, min(array.length, SAMPLE_ROWS), has_names=bool(dtype.names))
 
 
 def _describe(name: str, dtype: np.dtype) -> Field:

@@ -13,14 +13,32 @@ from ldp_kmeans.tables.files import File
 BLOCK_VALUES = 2_000_000  # 16 MB: large enough to hide Python's overhead for each block
 PIECE_ROWS = 250_000  # a piece is closed once it has this many
 SAMPLE_ROWS = 1000
+SAMPLE_LISTS = 100  # in a typed file, the search for a list column's length ends at this many
 
 
 class Kind(Enum):
     NUMBER = auto()
     VECTOR = auto()  # a list of numbers
-    INDEX = auto()  # row labels: read only when asked for
+    INDEX = auto()  # a row index or a partition: read only when asked for
     EMPTY = auto()  # no value in the sample: read only when asked for
+    NESTED = auto()  # a record with fields of its own
     OTHER = auto()
+
+
+class Votes(NamedTuple):
+    """What a column's cells hold, in rows of the sample."""
+
+    numbers: int = 0
+    lists: int = 0
+    texts: int = 0
+
+
+class Support(Enum):
+    """How many rows show a column's kind. One row cannot take it from NONE to PLAIN."""
+
+    NONE = auto()
+    THIN = auto()
+    PLAIN = auto()
 
 
 class Field(NamedTuple):
@@ -32,6 +50,10 @@ class Field(NamedTuple):
     length: int = 0  # of the list
     element: int | None = None
     text_line: int | None = None  # where a text file first shows that this is not a number
+    votes: Votes | None = None  # None where a schema says it all
+    support: Support = Support.PLAIN
+    is_label: bool = False  # read in the user id's place, as text that is kept as it is
+    constant: str | None = None  # every row's cell, if the file itself does not hold the column
 
 
 class Selection(NamedTuple):
@@ -48,7 +70,7 @@ class Selection(NamedTuple):
     @property
     def block_rows(self) -> int:
         widths = {field.key: field.length or 1 for field in self.values}
-        return max(1, BLOCK_VALUES // sum(widths.values()))
+        return max(1, BLOCK_VALUES // max(1, sum(widths.values())))
 
 
 class Batch(NamedTuple):
@@ -59,9 +81,9 @@ class Batch(NamedTuple):
 class Part(Protocol):
     """A picklable stretch of one file."""
 
-    def count_rows(self) -> int: ...
+    def count_rows(self, selection: Selection) -> int: ...
 
-    def read(self) -> Iterator[Batch]: ...
+    def read(self, selection: Selection) -> Iterator[Batch]: ...
 
 
 @dataclass(frozen=True)
@@ -71,10 +93,19 @@ class Source:
     file: File
     fields: Sequence[Field]
     split: Callable[[Selection], Sequence[Part]]
+    sampled_rows: int
     has_names: bool = True
     header_line: int | None = None  # set where the names might be a row of data
+    spare_cells: int = 0  # empty ones at the end of each row, past the last field
+    omits_nulls: bool = False  # so a column that the sample lacks may still be there
+    options: tuple[str, ...] = ()  # the `ReadOptions` that apply to this file
 
 
 def position_name(position: int) -> str:
     """The name of a column that has none. scikit-learn uses the same."""
     return f"x{position}"
+
+
+def rows_to_sample(width: int) -> int:
+    """A number of rows and not of bytes, so that one long cell cannot crowd out the others."""
+    return min(max(50_000 // max(1, width), 30), SAMPLE_ROWS)

@@ -1,54 +1,29 @@
-"""A table spread over files, cut into pieces that workers read independently."""
+"""A table spread over files: its columns, and the pieces that it is cut into."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
-
-import numpy as np
-import pyarrow as pa
 
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.tables.columns import Matcher, check_dimension
+from ldp_kmeans.tables.evidence import fold, settle
 from ldp_kmeans.tables.failures import without_values
-from ldp_kmeans.tables.files import File, find_files
 from ldp_kmeans.tables.formats import inspect_file
+from ldp_kmeans.tables.listing import find_files
 from ldp_kmeans.tables.options import ReadOptions
-from ldp_kmeans.tables.source import BLOCK_VALUES, Batch, Part
+from ldp_kmeans.tables.pieces import Piece, stored
+from ldp_kmeans.tables.source import Selection, Source
 
 _DETECT_EVERYTHING = ReadOptions()
-
-
-class Rows(NamedTuple):
-    values: np.ndarray  # (rows, columns) float64 in any memory order; NaN where a cell is empty
-    user_ids: pa.Array | None  # strings, none of them missing
-    first_row: int  # of this block within its piece
-
-
-@dataclass(frozen=True)
-class Piece:
-    """A small, picklable description of some rows of one file."""
-
-    index: int
-    file: File
-    part: Part
-
-    def read(self) -> Iterator[Rows]:
-        """The rows in file order, in blocks that are never empty and always cut the same way."""
-        blocks = _join_small(self.part.read())
-        first_row = 0
-        while block := without_values(self.file, lambda: next(blocks, None)):
-            yield Rows(block.values, block.user_ids, first_row)
-            first_row += len(block.values)
-
-    def count_rows(self) -> int:
-        return without_values(self.file, self.part.count_rows)
 
 
 @dataclass(frozen=True)
 class Table:
     columns: tuple[str, ...]
     pieces: tuple[Piece, ...]
+    # Each part of the layout that these files have, as "declared", "schema" or "inferred".
+    layout: tuple[tuple[str, str], ...] = ()
+    notes: tuple[str, ...] = ()  # readings that the operator may not expect
 
     def count_rows(self) -> int:
         """From metadata for Parquet and .npy; otherwise a pass that converts no cells."""
@@ -65,53 +40,68 @@ def open_table(
     """Finds the files and checks their columns, reading only the ends of each.
 
     Args:
-        pattern: A file, a glob or a folder of part files, local or on a Beam filesystem.
+        pattern: A file, a glob, a folder of part files or a Delta Lake table, local or remote.
         columns: The coordinates; by default the numeric columns of the first file with rows.
             The name of a list column `v` stands for `v_0`, `v_1` and so on.
         user_id: The column that says whose row it is.
         options: Settings for files that are ambiguous.
 
     Raises:
-        InputError: There are no files or no rows, or a file is unreadable or lacks a column.
+        InputError: There are no files or no rows, or a file is damaged or lacks a column.
+        StorageError: A file cannot be reached.
     """
     if columns is not None:
         if not columns:
             raise InputError("no columns were asked for")
         check_dimension(len(columns), pattern)
     wanted = [*(columns or ()), *([] if user_id is None else [user_id])]
-    names: list[str] = []
-    pieces: list[Piece] = []
-    for file in without_values(pattern, partial(find_files, pattern)):
-        source = without_values(file, partial(inspect_file, file, options, wanted))
-        if source is None:
-            continue
-        matcher = Matcher(source, user_id)
-        if not names:
-            names = matcher.expand(columns or matcher.default_names())
-            check_dimension(len(names), file)
-        for part in without_values(file, partial(source.split, matcher.select(names))):
-            pieces.append(Piece(len(pieces), file, part))
-    if not pieces:
+    sources = settle(list(_inspect_all(pattern, options, wanted)))
+    if not sources:
         raise InputError(f"{pattern}: the input is empty: it has no rows")
-    return Table(tuple(names), tuple(pieces))
+    matchers = [Matcher(source, user_id) for source in sources]
+    names = matchers[0].expand(columns or matchers[0].default_names())
+    check_dimension(len(names), sources[0].file)
+    selections = [matcher.select(names) for matcher in matchers]
+    _check_list_lengths(sources, selections)
+    pieces: list[Piece] = []
+    for source, selection in zip(sources, selections):
+        for part in without_values(source.file, partial(source.split, stored(selection))):
+            pieces.append(Piece(len(pieces), source.file, part, selection))
+
+    how = "declared" if columns else "schema"
+    layout = {"columns": "inferred" if any(one.has_inferred for one in matchers) else how}
+    for name in (name for source in sources for name in source.options):
+        layout[name] = "inferred" if getattr(options, name) is None else "declared"
+    notes = _notes(names, sources[0], selections[0])
+    return Table(tuple(names), tuple(pieces), tuple(layout.items()), tuple(notes))
 
 
-def _join_small(blocks: Iterator[Batch]) -> Iterator[Batch]:
-    held: list[Batch] = []
-    size = 0
-    for block in blocks:
-        if block.values.size:
-            held.append(block)
-            size += block.values.size
-        if size >= BLOCK_VALUES // 2:
-            yield _joined(held)
-            held, size = [], 0
-    if held:
-        yield _joined(held)
+def _inspect_all(pattern: str, options: ReadOptions, wanted: list[str]) -> Iterator[Source]:
+    for file in without_values(pattern, partial(find_files, pattern)):
+        in_path = {fold(name) for name, _ in file.partitions}
+        in_file = [name for name in wanted if fold(name) not in in_path]
+        if source := without_values(file, partial(inspect_file, file, options, in_file)):
+            yield source
 
 
-def _joined(blocks: list[Batch]) -> Batch:
-    if len(blocks) == 1:
-        return blocks[0]
-    values, ids = zip(*blocks)
-    return Batch(np.concatenate(values), None if ids[0] is None else pa.concat_arrays(ids))
+def _check_list_lengths(sources: list[Source], selections: list[Selection]) -> None:
+    first: dict[int, tuple[int, Source]] = {}
+    for source, selection in zip(sources, selections):
+        for position, field in enumerate(selection.values):
+            if field.length:
+                length, other = first.setdefault(position, (field.length, source))
+                if field.length != length:
+                    raise InputError(
+                        f"{source.file}, column {field.key!r}: its lists do not have {length} "
+                        f"numbers, as those of {other.file} do"
+                    )
+
+
+def _notes(names: list[str], source: Source, selection: Selection) -> Iterator[str]:
+    pairs = [(name, field.name) for name, field in zip(names, selection.values)]
+    if renamed := [f"{name!r} is {own!r}" for name, own in pairs if fold(name) != fold(own)]:
+        more = ", ..." * (len(renamed) > 3)
+        yield f"{source.file}: columns are matched by position: {', '.join(renamed[:3])}{more}"
+    for key, length in {field.key: field.length for field in selection.values}.items():
+        if length and (used := sum(field.key == key for field in selection.values)) < length:
+            yield f"{source.file}: only {used} of the {length} numbers in column {key!r} are used"

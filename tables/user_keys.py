@@ -1,13 +1,10 @@
-"""64-bit keys for user ids, and counting the distinct ones in bounded memory."""
-
-from collections.abc import Iterable
+"""64-bit keys for user ids, and telling the distinct ones apart."""
 
 import numpy as np
 import pyarrow as pa
 
 from ldp_kmeans.mechanisms import public
-
-_EXACT_UP_TO = 1 << 21  # distinct users; past it the count is off by about 0.07%
+from ldp_kmeans.tables import arrays
 
 
 def keys_of(ids: pa.Array) -> np.ndarray:
@@ -28,17 +25,10 @@ def keys_of(ids: pa.Array) -> np.ndarray:
     return keys
 
 
-def count_distinct(blocks: Iterable[np.ndarray], exact_up_to: int = _EXACT_UP_TO) -> int:
-    """Keeps the smallest keys only: how closely they lie tells how many there are in all."""
-    smallest = np.zeros(0, np.uint64)
-    for keys in blocks:
-        if len(smallest) > exact_up_to:
-            keys = keys[keys < smallest[-1]]
-        merged = np.sort(np.concatenate([smallest, np.sort(keys)]), kind="stable")
-        smallest = merged[first_of_each(merged)][: exact_up_to + 1]
-    if len(smallest) <= exact_up_to:
-        return len(smallest)
-    return round(exact_up_to * 2**64 / int(smallest[-1]))
+def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and each key's position among them. Hashing is quicker than sorting."""
+    encoded = arrays.from_numbers(keys).dictionary_encode()
+    return arrays.numbers(encoded.dictionary), arrays.numbers(encoded.indices).astype(np.intp)
 
 
 def first_of_each(ordered: np.ndarray) -> np.ndarray:

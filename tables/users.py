@@ -1,21 +1,28 @@
 """Who a table's users are: one point and one ticket for each. Needs no Beam."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from functools import partial
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.block import Block, Slots
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.tickets import TicketKey
 from ldp_kmeans.tables import Piece, Table
-from ldp_kmeans.tables.user_keys import count_distinct, first_of_each, keys_of
+from ldp_kmeans.tables.spill import Spill, new_spill
+from ldp_kmeans.tables.threads import in_threads
+from ldp_kmeans.tables.user_ids import in_plain_spelling
+from ldp_kmeans.tables.user_keys import keys_of, numbered
+from ldp_kmeans.tables.user_sums import UserSums
 
+ALL_SLOTS = (0, public.SLOTS)
 _ROWS_PER_UNCOUNTED_PIECE = 1 << 40
-_MERGE_AFTER_USERS = 1 << 20
+_RESPELT_SHARE = 0.01  # of a file's ids; fewer are oddities, and not how the file was written
 
 
 class RowCounts(NamedTuple):
@@ -57,16 +64,38 @@ class Roster:
     def of(
         cls, table: Table, domain: Domain, ticket_key: TicketKey, user_id: str | None
     ) -> "Roster":
-        return cls(domain, table.pieces, ticket_key, user_id is not None)
+        return cls(domain, table.pieces, ticket_key, user_id is not None, layout=table.layout)
 
     def counted(self) -> tuple["Roster", int]:
-        """With the number of users. Rows then have the same numbers however files cut them up."""
-        if self.by_user_id:
-            keys = (keys_of(rows.user_ids) for piece in self.pieces for rows in piece.read())
-            turn = self.turn
-            return self, count_distinct(key[turn.includes(key)] if turn else key for key in keys)
-        piece_rows = tuple(piece.count_rows() for piece in self.pieces)
-        return replace(self, piece_rows=piece_rows), sum(piece_rows)
+        """With the exact number of users. Rows then have the same numbers however they are cut."""
+        if not self.by_user_id:
+            piece_rows = tuple(in_threads(Piece.count_rows, self.pieces))
+            return replace(self, piece_rows=piece_rows), sum(piece_rows)
+        with new_spill(0) as spill:
+
+            def set_aside(piece: Piece) -> None:
+                for rows in piece.ids_only().read():
+                    keys = self._keys(rows.user_ids)
+                    keys = keys[self.turn.includes(keys)] if self.turn else keys
+                    spill.add((piece.index, rows.first_row), keys, np.empty((len(keys), 0)))
+
+            def count(shards: range) -> int:
+                parts = [numbered(keys)[0] for _, keys in spill.read(shards)]
+                return len(parts[0] if len(parts) == 1 else numbered(np.concatenate(parts))[0])
+
+            list(in_threads(set_aside, self.pieces))
+            return self, sum(in_threads(count, spill.ranges()))
+
+    def id_spellings(self) -> set[str]:
+        """For the start of each file: "plain", or "other" if `ids_as_written` changes its keys."""
+
+        def spellings(piece: Piece) -> list[str]:
+            starts = (rows.user_ids for rows in islice(piece.ids_only().read(), 1))
+            shares = (np.mean(keys_of(ids) != keys_of(in_plain_spelling(ids))) for ids in starts)
+            return ["other" if share > _RESPELT_SHARE else "plain" for share in shares]
+
+        firsts = {piece.file.location: piece for piece in reversed(self.pieces)}
+        return set().union(*in_threads(spellings, firsts.values()))
 
     def numbered_pieces(self) -> list[tuple[int, Piece]]:
         """Each piece with the number of its first row."""
@@ -83,7 +112,7 @@ class Roster:
         for rows in piece.read():
             values, start = rows.values, first_row + rows.first_row
             if self.by_user_id:
-                keys = keys_of(rows.user_ids)
+                keys = self._keys(rows.user_ids)
                 if self.turn:
                     asked = self.turn.includes(keys)
                     values, keys = values[asked], keys[asked]
@@ -102,60 +131,29 @@ class Roster:
 
     def blocks(self, tell: Callable[[RowCounts], None], slots: Slots) -> Iterator[Block]:
         """The users within `slots`, read in this process."""
-        pieces = (self.row_blocks(*numbered, tell) for numbered in self.numbered_pieces())
-        rows = (block.within(slots) for blocks in pieces for block in blocks)
         if not self.by_user_id:
-            yield from rows
-        else:
-            yield UserSums.merge(UserSums.of(part.points, part.tickets) for part in rows).means()
+            for first_row, piece in self.numbered_pieces():
+                yield from (part.within(slots) for part in self.row_blocks(first_row, piece, tell))
+            return
+        with new_spill(self.domain.dimension) as spill:
 
+            def merge(shards: range) -> Block:
+                return UserSums.merge(UserSums.of(*rows) for rows in spill.read(shards)).means()
 
-@dataclass(frozen=True, eq=False, repr=False)
-class UserSums:
-    """Users' rows on their way to one point each: the mean of the usable, clipped rows."""
+            for heard in in_threads(partial(self._set_aside, spill, slots), self.pieces):
+                for counts in heard:
+                    tell(counts)
+            yield from in_threads(merge, spill.ranges())
 
-    tickets: np.ndarray  # sorted and distinct
-    totals: np.ndarray  # the sum of the points, and in the last column their number
+    def _set_aside(self, spill: Spill, slots: Slots, piece: Piece) -> list[RowCounts]:
+        heard: list[RowCounts] = []
+        for number, (points, tickets) in enumerate(self.read(0, piece, heard.append)):
+            if slots != ALL_SLOTS:
+                own = public.slots_of(tickets).astype(int)
+                is_asked = (slots[0] <= own) & (own < slots[1])
+                points, tickets = points[is_asked], tickets[is_asked]
+            spill.add((piece.index, number), tickets, points)
+        return heard
 
-    @classmethod
-    def of(cls, points: np.ndarray, tickets: np.ndarray) -> "UserSums":
-        totals = np.column_stack([points, np.ones(len(points))])
-        totals[np.isnan(points[:, 0])] = 0
-        return cls._grouped([cls(tickets, totals)])
-
-    @classmethod
-    def merge(cls, parts: Iterable["UserSums"]) -> "UserSums":
-        held: list[UserSums] = []
-        waiting = 0
-        for part in parts:
-            held.append(part)
-            waiting += len(part.tickets)
-            if waiting > _MERGE_AFTER_USERS + 2 * len(held[0].tickets):
-                held, waiting = [cls._grouped(held)], 0
-        return cls._grouped(held)
-
-    @classmethod
-    def _grouped(cls, parts: list["UserSums"]) -> "UserSums":
-        tickets = np.concatenate([part.tickets for part in parts])
-        order = np.argsort(tickets)
-        starts = first_of_each(tickets[order])
-        totals = np.concatenate([part.totals for part in parts]).take(order, axis=0)
-        return cls(tickets[order[starts]], np.add.reduceat(totals, starts))
-
-    def by_shard(self, shards: int) -> Iterator[tuple[int, "UserSums"]]:
-        for shard, part in shard_slices(self.tickets, shards):
-            yield shard, UserSums(self.tickets[part], self.totals[part])
-
-    def means(self) -> Block:
-        rows = self.totals[:, -1:]
-        means = np.where(rows > 0, self.totals[:, :-1] / np.maximum(rows, 1), np.nan)
-        return Block(means.astype(np.float32), self.tickets)
-
-
-def shard_slices(ordered: np.ndarray, shards: int) -> Iterator[tuple[int, slice]]:
-    """Cuts sorted, uniformly spread 64-bit values into equal ranges, and skips the empty ones."""
-    edges = np.arange(1, shards, dtype=np.uint64) * np.uint64((2**64 - 1) // shards)
-    cuts = [0, *ordered.searchsorted(edges).tolist(), len(ordered)]
-    for shard, (start, stop) in enumerate(pairwise(cuts)):
-        if stop > start:
-            yield shard, slice(start, stop)
+    def _keys(self, ids: pa.Array) -> np.ndarray:
+        return keys_of(ids if self.ids_as_written else in_plain_spelling(ids))

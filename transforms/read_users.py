@@ -7,7 +7,8 @@ import apache_beam as beam
 
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.tables import Piece
-from ldp_kmeans.tables.users import Roster, RowCounts, UserSums
+from ldp_kmeans.tables.user_sums import UserSums
+from ldp_kmeans.tables.users import ALL_SLOTS, Roster, RowCounts
 
 _VALUES_PER_SHARD = 1 << 21  # of the users that one worker merges at a time
 
@@ -19,14 +20,25 @@ class ReadUsers(beam.PTransform):
     """Enrolls a table's users. Their tickets follow from the roster, so a retry changes none."""
 
     def __init__(
-        self, roster: Roster, users: int, tell: Tell, prefetched: Prefetched | None = None
+        self,
+        roster: Roster,
+        users: int,
+        tell: Tell,
+        prefetched: Prefetched | None = None,
+        *,
+        in_one_process: bool = False,
     ) -> None:
         super().__init__()
         self._roster, self._tell, self._prefetched = roster, tell, prefetched
+        self._in_one_process = in_one_process or prefetched is not None
         self._shards = max(4, users * roster.domain.dimension // _VALUES_PER_SHARD)
 
     def expand(self, pipeline: Any) -> beam.PCollection:
         roster, tell, prefetched = self._roster, self._tell, self._prefetched
+        if roster.by_user_id and self._in_one_process:
+            # The local runner would hold all of a GroupByKey in memory.
+            read = beam.FlatMap(_read_whole, roster, tell, prefetched)
+            return pipeline | beam.Impulse() | "Read" >> read
         # Read-ahead needs the pieces in order, and a lone worker has nobody to share them with.
         pieces = pipeline | "Pieces" >> beam.Create(roster.numbered_pieces(), prefetched is None)
         reader = roster.without_pieces()
@@ -38,6 +50,13 @@ class ReadUsers(beam.PTransform):
             | "By user" >> beam.GroupByKey()
             | "One point each" >> beam.MapTuple(_merge_users)
         )
+
+
+def _read_whole(
+    _: bytes, roster: Roster, tell: Tell, prefetched: Prefetched | None
+) -> Iterator[Block]:
+    ready = prefetched(0) if prefetched else None
+    return ready or roster.blocks(tell, ALL_SLOTS)
 
 
 def _read_rows(

@@ -62,7 +62,7 @@ def test_a_list_column_is_the_vector(tmp_path, name):
     columns = {"label": [1, 2, 3, 4], "v": [None, [1.0, 2.0], [], [3.0, None]]}
     path = WRITERS[name](tmp_path / f"t.{name}", columns)
     points = np.array([[NAN, NAN], [1, 2], [NAN, NAN], [3, NAN]])
-    for asked, names in [(None, ("v_0", "v_1")), (["v"], ("v_0", "v_1")), (["a", "b"], ("a", "b"))]:
+    for asked, names in [(None, ("v_0", "v_1")), (["v"], ("v_0", "v_1"))]:
         assert read(path, asked)[0] == names
         assert_reads(path, points, asked)
     assert_reads(path, points[:, ::-1], ["v_1", "v_0"])

@@ -2,9 +2,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from ldp_kmeans.mechanisms import public
-from ldp_kmeans.tables.user_keys import count_distinct, keys_of
-from ldp_kmeans.tables.users import UserSums
+from ldp_kmeans.tables.user_keys import keys_of
+from ldp_kmeans.tables.user_sums import UserSums
 
 
 def test_a_key_depends_on_the_whole_id_and_on_nothing_else():
@@ -17,13 +16,6 @@ def test_a_key_depends_on_the_whole_id_and_on_nothing_else():
 def test_keys_never_change():
     """Nightly rotation would otherwise move users between groups, and overspend."""
     assert keys_of(pa.array(["user-42"])).tolist() == [9075466248062159792]
-
-
-def test_distinct_users_are_counted_exactly_and_then_closely():
-    keys = public.sequence(0, np.arange(200_000))
-    blocks = [keys[:150_000], keys[100_000:], keys[:10]]
-    assert count_distinct(blocks) == 200_000
-    assert count_distinct(blocks, exact_up_to=10_000) == pytest.approx(200_000, rel=0.04)
 
 
 def test_a_user_becomes_the_mean_of_the_usable_rows():
