@@ -27,11 +27,18 @@ def table_of(arguments: argparse.Namespace, columns: Sequence[str] | None) -> Ta
         arguments.decimal,
         arguments.header,
     )
-    return open_table(arguments.input, columns, user_id=arguments.user_id, options=options)
+    table = open_table(arguments.input, columns, user_id=arguments.user_id, options=options)
+    show_notes(table)
+    return table
+
+
+def show_notes(table: Table) -> None:
+    for note in table.notes:
+        terminal.note(note)
 
 
 def roster_of(arguments: argparse.Namespace) -> Roster:
-    """Opens INPUT under --bounds or --radius."""
+    """Opens INPUT under --bounds, --radius or --metric cosine."""
     check_request(arguments.k, arguments.epsilon, 1)
     _require_domain(arguments)
     if arguments.bounds:
@@ -41,7 +48,7 @@ def roster_of(arguments: argparse.Namespace) -> Roster:
             domain = _spread_over(domain, table.columns)
     else:
         table = table_of(arguments, _named_columns(arguments))
-        domain = Domain.ball(table.columns, arguments.radius)
+        domain = _round_domain(arguments, table.columns)
         if arguments.columns is None:
             shown = ", ".join(table.columns[:_SHOWN_COLUMNS])
             more = ", ..." * (domain.dimension > _SHOWN_COLUMNS)
@@ -64,8 +71,9 @@ def domain_of(arguments: argparse.Namespace) -> Domain:
     columns = _named_columns(arguments)
     if not arguments.bounds:
         if not columns:
-            raise InputError("--radius needs --columns here, as there is no table to name them")
-        return Domain.ball(columns, arguments.radius)
+            flag = "--metric cosine" if arguments.radius is None else "--radius"
+            raise InputError(f"{flag} needs --columns here, as there is no table to name them")
+        return _round_domain(arguments, columns)
     bounds = _read_bounds(arguments.bounds)
     for column in columns or ():
         if column not in bounds:
@@ -74,8 +82,18 @@ def domain_of(arguments: argparse.Namespace) -> Domain:
 
 
 def _require_domain(arguments: argparse.Namespace) -> None:
-    if not arguments.bounds and arguments.radius is None:
+    has_limits = arguments.bounds or arguments.radius is not None
+    if arguments.metric == "cosine":
+        if has_limits or arguments.scale == "bounds":
+            raise InputError("--metric cosine takes no --bounds, --radius or --scale bounds")
+    elif not has_limits:
         raise InputError(f"give public limits with --bounds FILE or --radius R: {WHY_BOUNDS}")
+
+
+def _round_domain(arguments: argparse.Namespace, columns: Sequence[str]) -> Domain:
+    if arguments.metric == "cosine":
+        return Domain.sphere(columns)
+    return Domain.ball(columns, arguments.radius)
 
 
 def _named_columns(arguments: argparse.Namespace) -> list[str] | None:
@@ -97,7 +115,9 @@ def _read_bounds(path: str) -> dict[str, Any]:
     if not storage.exists(path):
         raise InputError(f"{path}: no such bounds file")
     with storage.open_file(path) as stream:
-        content = stream.read(MAX_LINE_BYTES)
+        content = stream.read(MAX_LINE_BYTES + 1)
+    if len(content) > MAX_LINE_BYTES:
+        raise InputError(f"{path}: too large for a bounds file, over {MAX_LINE_BYTES >> 20} MiB")
     expected = 'bounds must be JSON like {"column": [low, high], ...}'
     try:
         try:

@@ -3,7 +3,6 @@
 Labels wait in files beside the output, as a runner may hold a whole PCollection in memory.
 """
 
-import os
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,7 +10,6 @@ from typing import Any, BinaryIO, NamedTuple
 
 import apache_beam as beam
 import pyarrow as pa
-from apache_beam.io.filesystems import FileSystems
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp_kmeans import storage
@@ -79,13 +77,8 @@ def _label_piece(piece: Piece, model: Model, output: _Output, link: Link) -> tup
 
 
 def _join(parts: list[tuple[int, str]], output: _Output) -> str:
-    staged = output.new_scratch_file()
-    with _create(staged, output) as stream:
+    with _create(output.path, output) as stream:
         write_labels(stream, output.path, _batches(parts), output.user_id)
-        if not storage.is_remote(staged):
-            stream.flush()
-            os.fsync(stream.fileno())
-    storage.publish(staged, output.path)
     return output.scratch
 
 
@@ -97,8 +90,11 @@ def _batches(parts: list[tuple[int, str]]) -> Iterator[pa.RecordBatch]:
 
 @contextmanager
 def _create(path: str, output: _Output) -> Iterator[BinaryIO]:
+    """A failed write is an InputError, since scripts rely on the exit status that it has had."""
     try:
-        with FileSystems.create(path, compression_type="uncompressed") as stream:
+        with storage.writing(path) as stream:
             yield stream
-    except OSError as error:  # a runner would hand it back as a traceback
+    except OSError as error:
+        if error.filename not in (None, path):
+            raise  # it was the input that failed
         raise InputError(f"{output.path}: cannot write there: {error.strerror or error}") from None

@@ -9,7 +9,7 @@ import argparse
 import json
 import math
 
-from ldp_kmeans.cli import model_inputs, terminal
+from ldp_kmeans.cli import flags, model_inputs, terminal
 from ldp_kmeans.mechanisms.errors import InputError
 
 EXAMPLES = """\
@@ -22,6 +22,7 @@ examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     model_inputs.add_arguments(parser, "a column that is no coordinate; the mean stays over rows")
+    flags.add_beam(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
