@@ -17,6 +17,13 @@ from sklearn.base import (
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ldp_kmeans import estimator_inputs as inputs
+from ldp_kmeans.estimator_tables import (
+    as_numbers,
+    bounded_columns,
+    column_names,
+    flattened,
+    pick_columns,
+)
 from ldp_kmeans.mechanisms.domain import Domain, Embedded
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import squared_distances
@@ -94,15 +101,20 @@ class _LocalClustering(
                 each row is a user.
         """
         by_name = isinstance(self.bounds, Mapping)
-        table = inputs.bounded_columns(X, self.bounds) if by_name else X
-        values, seed = inputs.as_numbers(table), self._seed()
-        names = inputs.column_names(table)
-        domain = inputs.domain_of(self.bounds, self.radius, self.scale, names, values.shape[1])
+        table = flattened(bounded_columns(X, self.bounds) if by_name else X)
+        values, seed = as_numbers(table), self._seed()
+        names = column_names(table)
+        domain = inputs.domain_of(
+            self.bounds, self.radius, self.scale, names, values.shape[1], self.metric
+        )
         embedded = domain.embed(values)
         users = None if user_ids is None else inputs.users_of(embedded.points, user_ids, seed)
         settings = self._settings(domain, len(values if users is None else users), seed)
         validate_data(self, table, skip_check_array=True)
-        for message in _doubts(settings, embedded):
+        for message in (
+            *inputs.misreadings(self.bounds, values, X, user_ids),
+            *_doubts(settings, embedded),
+        ):
             warnings.warn(message, stacklevel=2)
         if y is not None and user_ids is None:
             warnings.warn(_IGNORED_Y, stacklevel=2)
@@ -251,8 +263,8 @@ class _LocalClustering(
 
     def _values(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        table = inputs.pick_columns(X, self.model_.domain.columns) if self._by_name else X
-        values = inputs.as_numbers(table)
+        table = flattened(pick_columns(X, self.model_.domain.columns) if self._by_name else X)
+        values = as_numbers(table)
         validate_data(self, table, reset=False, skip_check_array=True)
         return values
 
@@ -310,9 +322,7 @@ class LocalKMedians(_LocalClustering):
 
 def _public_rows(public: Any, domain: Domain) -> PublicSample:
     try:
-        return PublicSample.of(
-            inputs.as_numbers(inputs.pick_columns(public, domain.columns)), domain
-        )
+        return PublicSample.of(as_numbers(flattened(pick_columns(public, domain.columns))), domain)
     except (InputError, TypeError) as error:
         raise InputError(f"public: {error}") from None
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ldp_kmeans import storage
 from ldp_kmeans.cli import terminal
+from ldp_kmeans.cli.public_inputs import public_sample_of
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_K
@@ -43,6 +44,7 @@ def settings_of(
         domain=domain,
         users=users,
         layout=layout,
+        public=public_sample_of(arguments, domain),
         start=_read_start(arguments.init, domain) if arguments.init else None,
         **{name: getattr(arguments, name) for name in _SETTINGS_FLAGS},
     )

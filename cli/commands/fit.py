@@ -51,8 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     watcher = reporting.Watcher(settings)
     save = partial(results.write_results, folder, settings=settings, renderers=reporting.RENDERERS)
     # With no Beam flags there is one worker, in this process, and reading can start at once.
-    plain = not (arguments.beam_arguments or roster.by_user_id)
-    with ReadAhead(roster) if plain else nullcontext() as ahead:
+    with nullcontext() if arguments.beam_arguments else ReadAhead(roster) as ahead:
         options = startup.beam_options(arguments.beam_arguments)
 
         from ldp_kmeans.pipelines.fit import fit

@@ -114,7 +114,9 @@ def test_the_clients_agree_on_random_rounds_and_points():
             for _ in range(ROUNDS_OF_A_RUN):
                 document = random_round(rng, domain, questions).to_bytes()
                 parameters = accept(document, 16)
-                for ticket in rng.integers(1 << 64, size=CASES_OF_A_ROUND, dtype=np.uint64).tolist():
+                for ticket in rng.integers(
+                    1 << 64, size=CASES_OF_A_ROUND, dtype=np.uint64
+                ).tolist():
                     asking = (q for q in parameters.round.questions if q.asks(np.uint64([ticket])))
                     question = next(asking, None)
                     coin = random_coin(rng, question) if question else 0
