@@ -5,7 +5,6 @@ from importlib.resources import files
 
 from ldp_kmeans.cli.html import plots, tables
 from ldp_kmeans.cli.html.markup import Markup, counted, joined, scrolling, tag
-from ldp_kmeans.cli.run_standing import describe_uncounted
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.server.collector.standing import Standing
 
@@ -20,10 +19,11 @@ _UNITS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 def render(standing: Standing) -> bytes:
     title = _headline(standing)
+    problems = standing.problems + ["The job cannot read the reports."] * standing.feed_is_failing
     body = tag(
         "main",
         tag("h1", title),
-        *(tag("p", text, class_="box not-private", role="alert") for text in standing.problems),
+        *(tag("p", text, class_="box not-private", role="alert") for text in problems),
         _facts(standing),
         tag("section", tag("h2", "Rounds"), _rounds(standing), _notes(standing)),
         _result(standing),
@@ -76,11 +76,12 @@ def _rounds(standing: Standing) -> Markup:
 def _notes(standing: Standing) -> Markup:
     notes = []
     if standing.state.uncounted:
-        notes.append(f"Not counted: {describe_uncounted(dict(standing.state.uncounted))}.")
-    if standing.is_open and standing.heartbeat:
-        notes.append(f"The job last counted {_span(time.time() - standing.heartbeat.time)} ago.")
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in standing.state.uncounted)
+        notes.append(f"Not counted: {reasons}.")
+    if standing.is_open and standing.counted_at:
+        notes.append(f"The job last counted {_span(time.time() - standing.counted_at)} ago.")
     elif standing.is_open:
-        notes.append("No running job has counted yet, so the open round's count is not known.")
+        notes.append("No job has counted yet, so the open round's count is not known.")
     elif standing.next_run_at is not None:
         notes.append(f"The next run opens in {_span(standing.next_run_at - time.time())}.")
     return tag("p", " ".join(notes), class_="note")

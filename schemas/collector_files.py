@@ -2,17 +2,8 @@
 
 from dataclasses import dataclass
 
-from ldp_kmeans.schemas.codec import FLOAT, INT, Record
+from ldp_kmeans.schemas.codec import FLOAT, Record
 from ldp_kmeans.schemas.documents import Document
-
-
-@dataclass(frozen=True)
-class Heartbeat:
-    """The job's latest word on the open round."""
-
-    round: int
-    reports: int  # that count, so far
-    time: float  # in seconds since the epoch
 
 
 @dataclass(frozen=True)
@@ -22,5 +13,4 @@ class Stamp:
     time: float
 
 
-HEARTBEAT = Document[Heartbeat]("heartbeat", Record(Heartbeat, round=INT, reports=INT, time=FLOAT))
 STAMP = Document[Stamp]("stamp", Record(Stamp, time=FLOAT))

@@ -68,10 +68,12 @@ def make_app(desk: Desk, pages: Pages, origins: Sequence[str] = ()) -> Starlette
         allow_headers=["Authorization", "Content-Type", "If-None-Match"],
         expose_headers=["ETag", "Retry-After", REQUIRED_HEADER],
     )
-    shared, preflight = ([cors], ["OPTIONS"]) if origins else ([], [])
+    preflight = Response(None, 405)  # for an OPTIONS that is none
+    shared = [cors] if origins else []
     routes = [
-        Route("/v1/reports", _Reports(desk), methods=["POST", *preflight], middleware=shared),
-        Route("/v1/round", round_, methods=["GET", *preflight], middleware=shared),
+        Route("/v1/reports", _Reports(desk), methods=["POST"], middleware=shared),
+        Route("/v1/round", round_, methods=["GET"], middleware=shared),
+        Route("/v1/{name}", preflight, methods=["OPTIONS"], middleware=shared),
         Route("/healthz", health),
         Route("/metrics", scrape),
         Route("/report.html", result),

@@ -49,6 +49,11 @@ class GuardedConnection(HttpToolsProtocol):
         elif len(self.pipeline) > _MAX_PIPELINED:
             self.transport.abort()
 
+    def on_message_begin(self) -> None:
+        if not self._reading:  # it came in one piece with the end of the request before
+            self._await_request()
+        super().on_message_begin()
+
     def on_headers_complete(self) -> None:
         for name, value in self.headers:
             if name == b"content-length" and int(value) > MAX_REPORT_BYTES:
@@ -69,6 +74,10 @@ class GuardedConnection(HttpToolsProtocol):
 
     def send_400_response(self, msg: str) -> None:
         self._reject(rejections.NOT_HTTP)
+
+    def timeout_keep_alive_handler(self) -> None:
+        if not self._reading:
+            super().timeout_keep_alive_handler()
 
     def _await_request(self) -> None:
         self._reading, self._expires = True, time.monotonic() + REQUEST_SECONDS

@@ -2,10 +2,11 @@
 
 import contextlib
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ldp_kmeans.schemas import reports as report_format
-from ldp_kmeans.server.collector import handover, rejections
+from ldp_kmeans.server import counts, feed_trouble
+from ldp_kmeans.server.collector import rejections
 from ldp_kmeans.server.collector.job import Job
 from ldp_kmeans.server.collector.offer import Offer
 from ldp_kmeans.server.collector.passes import PassChecker
@@ -68,10 +69,15 @@ class Desk:
 
     def standing(self) -> Standing:
         """It reads files, so it is not for the event loop."""
-        (offer, closing), beat, next_run_at = self.watch.sight, None, None
+        offer, closing = self.watch.sight
+        run, series = offer.run, self.watch.series
+        known = Standing(run, offer.state, closing, bool(self.passes), self.problems())
         with contextlib.suppress(*FAILURES):  # which `problems` tells of
-            beat = handover.heartbeat(offer.run)
-            if offer.finished and self.watch.series:
-                next_run_at = self.watch.series.opens_at(offer.run)
-        problems, needs_pass = self.problems(), bool(self.passes)
-        return Standing(offer.run, offer.state, closing, beat, problems, needs_pass, next_run_at)
+            return replace(
+                known,
+                count=counts.last(run, offer.state).reports,
+                counted_at=counts.kept_at(run),
+                feed_is_failing=bool(feed_trouble.noted(run)),
+                next_run_at=series.opens_at(run) if series and offer.finished else None,
+            )
+        return known

@@ -12,7 +12,9 @@ file that is written once, so any process can take the next one, after any crash
 import time
 
 from ldp_kmeans import storage
-from ldp_kmeans.schemas.collector_files import HEARTBEAT, STAMP, Heartbeat, Stamp
+from ldp_kmeans.schemas.collector_files import STAMP, Stamp
+from ldp_kmeans.schemas.run_files import Count
+from ldp_kmeans.server import counts
 from ldp_kmeans.server.collector import journal
 from ldp_kmeans.server.run_directory import RunDirectory
 
@@ -44,8 +46,7 @@ def step(run: RunDirectory, index: int, *, due: bool, reports: int) -> float | N
     """
     if not is_served(run):
         return 0.0 if due else None
-    beat = Heartbeat(index, reports, time.time())
-    storage.write(run.file("collector", "heartbeat.json"), HEARTBEAT.dumps(beat))
+    counts.keep(run, Count(index, reports))  # for the status page, and as a sign of life
     if not (due or has_begun(run, index)) or _grace_left(run, index):
         return None
     return _seal(run, index)
@@ -61,11 +62,6 @@ def collect(run: RunDirectory) -> None:
     """Moves all that is in journals to reports/."""
     journal.claim(run)
     journal.publish_claimed(run)
-
-
-def heartbeat(run: RunDirectory) -> Heartbeat | None:
-    file = run.file("collector", "heartbeat.json")
-    return HEARTBEAT.loads(storage.read(file), file) if storage.exists(file) else None
 
 
 def _grace_left(run: RunDirectory, index: int) -> float:

@@ -32,17 +32,23 @@ class _DeskMetrics(Collector):
         expected, closed = standing.run.expected_reports, standing.state.closed_rounds
         gauges: dict[str, tuple[str, float]] = {
             "healthy": ("1 if /healthz finds nothing wrong.", not standing.problems),
+            "feed_failing": ("1 if the job cannot read reports.", standing.feed_is_failing),
             "waiting_reports": ("Reports that wait to be stored.", desk.writer.waiting),
             "rounds": ("The rounds of the run.", len(expected)),
             "closed_rounds": ("The rounds that have closed.", closed),
             "counted_reports": ("Reports that count in the run so far.", sum(standing.reports)),
         }
         if standing.is_open:
-            gauges["open_round_reports"] = "Those of the open round.", standing.reports[-1]
-            gauges["open_round_expected_reports"] = "Those that it expects.", expected[closed]
-        if standing.is_open and standing.heartbeat:
-            beat = standing.heartbeat.time
-            gauges["job_heartbeat_timestamp_seconds"] = "When the job last counted.", beat
+            gauges["open_round_reports"] = "Reports that count in the open round.", standing.count
+            gauges["open_round_expected_reports"] = (
+                "Reports that the open round expects.",
+                expected[closed],
+            )
+        if standing.is_open and standing.counted_at:
+            gauges["last_count_timestamp_seconds"] = (
+                "When the job last counted.",
+                standing.counted_at,
+            )
         for name, (meaning, value) in gauges.items():
             yield GaugeMetricFamily(f"ldp_kmeans_{name}", meaning, value)
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ldp_kmeans.protocols.model import Model
-from ldp_kmeans.schemas.collector_files import Heartbeat
 from ldp_kmeans.schemas.run_files import RunState
 from ldp_kmeans.server import results
 from ldp_kmeans.server.run_directory import RunDirectory
@@ -14,10 +13,12 @@ class Standing:
     run: RunDirectory
     state: RunState
     closing: bool
-    heartbeat: Heartbeat | None
-    problems: list[str]
     needs_pass: bool
-    next_run_at: float | None  # in seconds since the epoch, once this one has finished
+    problems: list[str]
+    count: int = 0  # of the open round's reports, when a job last made one
+    counted_at: float | None = None  # times are in seconds since the epoch
+    feed_is_failing: bool = False
+    next_run_at: float | None = None
 
     @property
     def is_open(self) -> bool:
@@ -26,11 +27,9 @@ class Standing:
     @property
     def reports(self) -> list[int]:
         """Those that count, for each closed round and then for the open one so far."""
-        counts = [record.users for record in self.state.progress.history]
-        if self.is_open:
-            beat = self.heartbeat
-            counts.append(beat.reports if beat and beat.round == self.state.closed_rounds else 0)
-        return counts
+        return [record.users for record in self.state.progress.history] + [
+            self.count
+        ] * self.is_open
 
     def result(self) -> Model | None:
         """This run's or, until it has one, that of the run before."""
