@@ -10,9 +10,12 @@ from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.protocols.solvers import solve
+from ldp_kmeans.protocols.uncertainty import confidence_radius
 
 # Users too few to be seen pull a mean as this much noise would, at the next centre's distance.
 UNSEEN_SIGMAS = 0.8
+TWIN_LEVEL = 0.999  # high, as a run compares many pairs
+HUDDLE = 0.25  # of the gap to the next centre; in a crowd, even noisy centres share out the users
 _MAX_SOLVES = 3
 
 
@@ -81,9 +84,37 @@ def clusters_of(
     if not kept.any():
         return Clusters.none(settings.dimension)
     members = kept[labels]
-    errors = _errors(summary.only(members), centers[kept], np.cumsum(kept)[labels[members]] - 1)
-    radii = np.full(len(errors), np.nan)
-    return Clusters(centers[kept], np.minimum(shares[kept], 1), share_errors[kept], errors, radii)
+    summary = summary.only(members)
+    centers, labels = _without_twins(summary, centers[kept], np.cumsum(kept)[labels[members]] - 1)
+    return Clusters(
+        centers=centers,
+        shares=np.minimum(np.bincount(labels, summary.shares), 1),
+        share_errors=np.sqrt(np.bincount(labels, summary.share_variances)),
+        errors=_errors(summary, centers, labels),
+        radii=np.full(len(centers), np.nan),
+    )
+
+
+def _without_twins(
+    summary: Summary, centers: np.ndarray, labels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keeps the best placed centre of each huddle that is no wider than its noise.
+
+    Users in one place make a noisy candidate in each repetition, and spare centres go to those.
+    """
+    weights = np.maximum(summary.shares, 0)
+    variances = np.bincount(labels, (weights * summary.errors) ** 2)
+    variances /= np.bincount(labels, weights) ** 2
+    noise = confidence_radius(np.sqrt(variances + variances[:, None]), centers.shape[1], TWIN_LEVEL)
+    gaps = np.sqrt(squared_distances(centers, centers))
+    np.fill_diagonal(gaps, 0)
+    homes = np.arange(len(centers))
+    for index in np.argsort(-variances, kind="stable"):
+        twins = gaps[index] <= noise[index]
+        if gaps[index, twins].max() < HUDDLE * gaps[index, ~twins].min(initial=1):
+            homes[twins] = index
+    kept, homes = np.unique(homes, return_inverse=True)
+    return centers[kept], homes[labels]
 
 
 def _errors(summary: Summary, centers: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -32,3 +32,10 @@ def test_nothing_is_published_without_support(shares):
 def test_independent_errors_average_out():
     found = clusters([0.1] * 4, [0.25] * 4, k=1, noise=0, errors=0.2)
     assert found.errors == pytest.approx([0.1])
+
+
+def test_noisy_centres_are_merged_in_a_huddle_but_not_in_a_crowd():
+    huddle = clusters([-0.5, 0.5, 0.51], [0.4, 0.3, 0.3], k=3, errors=0.01)
+    assert sorted(huddle.shares) == pytest.approx([0.4, 0.6])
+    crowd = clusters(np.arange(8) * 0.02, [1 / 8] * 8, k=8, errors=0.01)
+    assert len(crowd.centers) == 8

@@ -36,3 +36,10 @@ def test_errors_are_roughly_calibrated():
 def test_more_users_afford_smaller_radii():
     smallest = [design_for(settings(10**power)).radii[0] for power in (3, 5, 7, 9)]
     assert smallest == sorted(set(smallest), reverse=True)
+
+
+@pytest.mark.parametrize(("places", "dimension"), [(1, 3), (2, 2), (3, 5)])
+def test_users_in_a_few_places_get_one_cluster_for_each(places, dimension):
+    truth = np.random.default_rng(dimension).uniform(-0.4, 0.4, (places, dimension))
+    found = fit(around(truth, 30_000, radius=0), k=6)
+    assert found.shares == pytest.approx([1 / places] * places, abs=0.06)
