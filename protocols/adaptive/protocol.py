@@ -47,12 +47,12 @@ class Belief(State):
 
 
 class Adaptive(Protocol):
-    def __init__(self, settings: Settings, settling_rounds: int = 0) -> None:
-        """With `settling_rounds`, it only refines the cells given to `resume`."""
+    def __init__(self, settings: Settings, settling_rounds: int = 0, search_rounds: int = 0) -> None:
+        """With `settling_rounds`, it takes those after `search_rounds`, from `resume`'s cells."""
         super().__init__(settings)
         self._schedule = Schedule(settings.users, settings.dimension, settings.k, settings.epsilon)
         if settling_rounds:
-            self._stages = self._schedule.settling(settling_rounds)
+            self._stages = self._schedule.settling(settling_rounds, search_rounds)
         else:
             self._stages = self._schedule.stages(warm=settings.start is not None)
 

@@ -91,9 +91,9 @@ class Schedule:
             *self._divided(names, sizes, 1 - LOCATE_PART - survey),
         ]
 
-    def settling(self, rounds: int) -> list[Allotment]:
-        sizes = ((1,) * rounds + SETTLE_SIZES)[-rounds:]
-        return self._checked(self._divided([SETTLE] * rounds, list(sizes), 1))
+    def settling(self, rounds: int, searches: int = 0) -> list[Allotment]:
+        sizes = [1] * searches + [*((1,) * rounds + SETTLE_SIZES)[-rounds:]]
+        return self._checked(self._divided([SEARCH] * searches + [SETTLE] * rounds, sizes, 1))
 
     def _divided(self, names: list[str], sizes: list[float], part: float) -> list[Allotment]:
         dearer = math.sqrt(self.sum_noise(1)) / self.share_noise(1)
