@@ -6,21 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ldp_kmeans.estimator_tables import (
-    as_numbers,
-    bounded_columns,
-    column_names,
-    flattened,
-    pick_columns,
-)
+from ldp_kmeans.estimator_tables import pick_columns
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.mechanisms.domain import METRICS, SCALES, WHY_BOUNDS, Domain
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.tickets import TicketKey
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.settings import Start
-
-__all__ = ["as_numbers", "bounded_columns", "column_names", "flattened", "pick_columns"]
 
 _BY_COLUMN = '{"column": (low, high), ...}'
 

@@ -148,9 +148,7 @@ class Matcher:
                 "x0, x1 and so on"
             )
         elif source.header_line is None or self._has_any_like(asked):
-            # A JSON key that few rows have is those rows' own text.
-            shown = [f for f in source.fields if not source.omits_nulls or _is_common(f, source)]
-            detail = f"the columns are {_listed(shown)}"
+            detail = f"the columns are {_listed(_shared_fields(source))}"
         else:
             # Nothing shows that this line is a header, so it is not quoted.
             detail = f"line {source.header_line} was taken as the header{self._hint()}"
@@ -177,8 +175,10 @@ class Matcher:
         return " (if the file is misread, see --delimiter, --encoding and --no-header)"
 
 
-def _is_common(field: Field, source: Source) -> bool:
-    return field.votes is None or sum(field.votes) >= min(2, source.sampled_rows)
+def _shared_fields(source: Source) -> Sequence[Field]:
+    """A JSON key that only one row has is that row's own text, and is not quoted."""
+    shared = [field for field in source.fields if field.votes is None or sum(field.votes) > 1]
+    return shared if source.omits_nulls and shared else source.fields
 
 
 def _letters(name: str) -> str:

@@ -1,9 +1,29 @@
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from ldp_kmeans import Domain
+from ldp_kmeans.mechanisms.errors import InputError
+from ldp_kmeans.mechanisms.tickets import TicketKey
+from ldp_kmeans.pipelines.read_ahead import ReadAhead
+from ldp_kmeans.tables import open_table, spill
 from ldp_kmeans.tables.user_keys import keys_of
 from ldp_kmeans.tables.user_sums import UserSums
+from ldp_kmeans.tables.users import ALL_SLOTS, Roster, Turn
+from tests.tables.helpers import write, write_csv, write_parquet
+
+
+def roster_of(path, user_id="id"):
+    table = open_table(str(path), ["x"], user_id=user_id)
+    return Roster.of(table, Domain.ball(["x"], 1), TicketKey.new(1), user_id)
+
+
+def points_by_ticket(blocks):
+    pairs = [pair for block in blocks for pair in zip(block.tickets.tolist(), block.points[:, 0])]
+    assert len(dict(pairs)) == len(pairs)
+    return dict(pairs)
 
 
 def test_a_key_depends_on_the_whole_id_and_on_nothing_else():
@@ -27,3 +47,52 @@ def test_a_user_becomes_the_mean_of_the_usable_rows():
     block = UserSums.merge(shards).means()
     assert block.tickets.tolist() == [5, 9, 2**63]
     assert block.points[:, 0] == pytest.approx([np.nan, 0.5, 0.3], nan_ok=True)
+
+
+def test_users_spread_over_parts_are_counted_and_merged_through_a_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(spill, "_MEMORY_BYTES", 1000)
+    monkeypatch.setattr(spill, "_BATCH_ROWS", 50)
+    rng = np.random.default_rng(0)
+    ids = rng.permutation(np.append(rng.integers(1, 500, 1500), [0] * 1500))
+    values = rng.random(len(ids))
+    for part in range(5):
+        write_parquet(tmp_path / f"{part}.parquet", {"id": ids[part::5], "x": values[part::5]})
+    roster, users = roster_of(tmp_path).counted()
+    distinct = np.unique(ids)
+    tickets = roster.ticket_key.tickets(keys_of(pa.array(distinct.astype(str)))).tolist()
+    means = dict(zip(tickets, (values[ids == one].mean() for one in distinct)))
+    heard = []
+    assert users == len(distinct)
+    assert points_by_ticket(roster.blocks(heard.append, ALL_SLOTS)) == pytest.approx(means)
+    assert sum(counts.rows for counts in heard) == len(ids)
+    upper_half = points_by_ticket(roster.blocks(heard.append, (1 << 15, 1 << 16)))
+    assert set(upper_half) == {ticket for ticket in tickets if ticket >= 1 << 63}
+
+
+def test_an_id_has_one_group_however_it_is_spelt_unless_the_old_rule_is_kept(tmp_path):
+    columns = {"id": [float(number) for number in range(200)], "x": [0.5] * 200}
+    typed = roster_of(write_parquet(tmp_path / "t.parquet", columns))
+    text = roster_of(write_csv(tmp_path / "t.csv", columns))
+
+    def asked(roster, **changes):
+        tonight = replace(roster, turn=Turn(5, 2, 0), **changes)
+        users = set(points_by_ticket(tonight.blocks(lambda _: None, ALL_SLOTS)))
+        assert tonight.counted()[1] == len(users)
+        return users
+
+    assert asked(text) == asked(typed) == asked(typed, ids_as_written=True)
+    assert asked(text, ids_as_written=True).isdisjoint(asked(text))
+    assert (typed.id_spellings(), text.id_spellings()) == ({"plain"}, {"other"})
+    assert roster_of(tmp_path).counted()[1] == 200
+
+
+def test_reading_ahead_hands_over_each_piece_and_then_its_fault(tmp_path):
+    for part in range(5):
+        write(tmp_path / f"{part}.csv", f"x\n0.{part}\n" + "1\n1\noops\n" * (part == 4))
+    with ReadAhead(roster_of(tmp_path, None)) as ahead:
+        assert ahead.take(1, print) is None
+        blocks = [block for part in range(4) for block in ahead.take(part, lambda _: None)]
+        firsts = [block.points[0, 0] for block in blocks]
+        assert firsts == pytest.approx([0, 0.1, 0.2, 0.3])
+        with pytest.raises(InputError, match="line 5"):
+            list(ahead.take(4, print))
