@@ -20,6 +20,8 @@ export interface Fleet {
   /** The chance that a device sleeps through a round. */
   absence?: number;
   onOutcome(outcome: Outcome): void;
+  /** Called when a round has closed. */
+  onRound?(): void;
 }
 
 /** Has each device check in once in every round until it has answered, or the run has finished. */
@@ -42,12 +44,13 @@ export async function playFleet(fleet: Fleet): Promise<void> {
     const work = async () => {
       for (let next; (next = queue.pop());) {
         const outcome = Math.random() < absence ? null : await next.device.checkIn(next.point);
-        if (outcome === null || outcome === "not-asked") waiting.push(next);
-        if (outcome) fleet.onOutcome(outcome);
+if (outcome === null || outcome === "not-asked") waiting.push(next);
+if (outcome) fleet.onOutcome(outcome);
       }
     };
     await Promise.all(Array.from({ length: AT_ONCE }, work));
     round = await nextRound(watcher, round);
+    fleet.onRound?.();
   }
 }
 

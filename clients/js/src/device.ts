@@ -165,8 +165,8 @@ export class Device<const Column extends string = string> {
 
       // The point is first touched here, and from here on nothing refuses.
       const values = readPoint(point, domain.columns, columns);
-      const symbol = question.randomizer.draw(favouredSymbols(domain, question, ticket, values));
-      const report = encodeReport(round, ticket, symbol);
+      const draw = question.randomizer.sampler(favouredSymbols(domain, question, ticket, values));
+      const report = encodeReport(round, ticket, draw());
       const answer = { run, round: round.index, epsilon, report, settled: false };
       // If another tab has written meanwhile, this draw is dropped unseen, which costs nothing.
       if (!(await history.remember(answer))) return undefined;

@@ -10,8 +10,9 @@ export function mix(whole: bigint): bigint {
   return z ^ (z >> 31n);
 }
 
-export function word(key: bigint, index: number): bigint {
-  return index ? mix(key + BigInt(index) * GOLDEN) : key;
+/** The word at a position of the stream that `seed` names. */
+export function streamWord(seed: bigint, position: number): bigint {
+  return mix(seed + BigInt(position) * GOLDEN);
 }
 
 /** `count` bits, at most 32, from bit `start` upward. */
@@ -26,7 +27,7 @@ export function parity(value: number): number {
 
 /** The standard normal value at a position of the tape that `seed` names. */
 export function tape(seed: bigint, position: number): number {
-  const drawn = mix(BigInt(position) * GOLDEN + seed);
+  const drawn = streamWord(seed, position);
   const uniform = (start: number) => (bits(drawn, start, 24) + 0.5) / 2 ** 24;
   return Math.sqrt(-2 * Math.log(uniform(40))) * Math.cos(2 * Math.PI * uniform(0));
 }

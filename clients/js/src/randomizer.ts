@@ -41,10 +41,10 @@ export class Randomizer {
   }
 
   /**
-   * Anything but t distinct symbols gets a uniform report. So no encoder, however wrong or hostile
-   * its parameters, can break the bound.
+   * A function that draws one symbol. Anything but t distinct symbols gets a uniform one, so no
+   * encoder, however wrong or hostile its parameters, can break the bound.
    */
-  draw(favoured: readonly number[]): number {
+  sampler(favoured: readonly number[]): () => number {
     const { symbols, base, bonus } = this;
     const wellFormed =
       favoured.length === this.favoured &&
@@ -52,11 +52,13 @@ export class Randomizer {
       favoured.every((symbol) => Number.isInteger(symbol) && symbol >= 0 && symbol < symbols);
     if (!wellFormed) {
       const width = Math.floor(COIN_RANGE / symbols);
-      return Math.floor(coinBelow(width * symbols) / width);
+      return () => Math.floor(coinBelow(width * symbols) / width);
     }
     const plain = symbols * base;
-    const coin = coinBelow(plain + this.favoured * bonus);
-    return coin < plain ? Math.floor(coin / base) : favoured[Math.floor((coin - plain) / bonus)];
+    return () => {
+      const coin = coinBelow(plain + this.favoured * bonus);
+      return coin < plain ? Math.floor(coin / base) : favoured[Math.floor((coin - plain) / bonus)];
+    };
   }
 }
 

@@ -4,7 +4,9 @@ import { isId } from "./bytes.js";
 import { type Domain, readDomain } from "./domain.js";
 import { refuseUnless } from "./errors.js";
 import { type Fields, readDocument, SOME } from "./fields.js";
-import { type Oracle, ORACLES } from "./oracles.js";
+import { readHistogram } from "./oracles/histogram.js";
+import type { Oracle } from "./oracles/oracle.js";
+import { readCellSums, readHadamardSums } from "./oracles/sums.js";
 import { ADAPTIVE } from "./queries/adaptive.js";
 import { ONE_ROUND } from "./queries/one-round.js";
 import { PAPER } from "./queries/paper.js";
@@ -14,6 +16,11 @@ const MAX_ROUNDS = 1000;
 const MAX_QUESTIONS = 4096;
 const SLOTS = 2 ** 16;
 const QUERIES = { ...ADAPTIVE, ...ONE_ROUND, ...PAPER };
+const ORACLES = {
+  histogram: readHistogram,
+  "cell-sums": readCellSums,
+  "hadamard-sums": readHadamardSums,
+};
 
 export interface Question extends Oracle {
   /** It is for the tickets whose slot is at least the first, and below the second. */

@@ -56,13 +56,11 @@ test("each symbol owns exactly its weight of the coins", async () => {
   let first = 0;
   for (const [symbol, weight] of owners) {
     for (const coin of [first, first + weight - 1]) {
-      assert.equal(await withCoins([coin], () => randomizer.draw([4, 1])), symbol);
+      assert.equal(await withCoins([coin], randomizer.sampler([4, 1])), symbol);
     }
     first += weight;
   }
-  const thrownAgain = await withCoins([first, 2 ** 32 - 1, 3 * base], () =>
-    randomizer.draw([4, 1]),
-  );
+  const thrownAgain = await withCoins([first, 2 ** 32 - 1, 3 * base], randomizer.sampler([4, 1]));
   assert.equal(thrownAgain, 3);
 });
 
@@ -72,7 +70,7 @@ test("anything but t distinct symbols gives a uniform report", async () => {
   for (const favoured of [[], [1], [1, 1], [1, 6], [-1, 2], [1, 2.5], [NaN, 2], [1, 2, 1]]) {
     for (let symbol = 0; symbol < 6; symbol++) {
       for (const coin of [symbol * width, (symbol + 1) * width - 1]) {
-        assert.equal(await withCoins([6 * width, coin], () => randomizer.draw(favoured)), symbol);
+        assert.equal(await withCoins([6 * width, coin], randomizer.sampler(favoured)), symbol);
       }
     }
   }

@@ -18,6 +18,13 @@ const OFFSETS = {
   },
 };
 
+const HADAMARD = { kind: "hadamard-sums", tape_seed: undefined, rotation_seed: 5 };
+
+const project = (inner: object) => ({
+  kind: "projected",
+  axes: array([2, 2], [1, 0, 0, 1]),
+  inner,
+});
 const asking = (...questions: object[]) => published({ questions });
 const withQuery = (changes: object) =>
   asking({ ...OFFSETS, query: { ...OFFSETS.query, ...changes } });
@@ -45,6 +52,22 @@ const UNSOUND: [string, string, RegExp][] = [
   ["a count under a sum's oracle", asking({ ...quarters(), oracle: OFFSETS.oracle }), /not fit/],
   ["a sum under a count's oracle", asking({ ...OFFSETS, oracle: quarters().oracle }), /not fit/],
   ["too few cells", withOracle({ cells: 1, groups: 1 }), /not fit/],
+  [
+    "a transform without end",
+    withOracle({ ...HADAMARD, directions: 2 ** 30, width: 2 ** 30 }),
+    /oracle\.directions/,
+  ],
+  [
+    "a width that is no power of two",
+    withOracle({ ...HADAMARD, directions: 96, width: 96 }),
+    /oracle\.width/,
+  ],
+  [
+    "projections within projections",
+    asking({ ...OFFSETS, query: project(project(OFFSETS.query)) }),
+    /inner has the kind "projected"/,
+  ],
+  ["an unknown metric", published().replace('"radius":null', '"metric":"taxi"'), /metric "taxi"/],
   ["endless directions", withOracle({ directions: 1e9 }), /oracle\.directions/],
   [
     "centres of other columns",

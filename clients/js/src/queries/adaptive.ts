@@ -31,6 +31,15 @@ export const ADAPTIVE: QueryKinds = {
       },
     };
   },
+
+  projected(fields, dimension) {
+    const axes = fields.matrix("axes", [1, dimension], dimension);
+    const { offsets, rings } = ADAPTIVE;
+    const inner = fields.record("inner", (its) => its.kind({ offsets, rings })(its, axes.rows));
+    return "bins" in inner
+      ? { ...inner, encode: (x: Vector, slot: number) => inner.encode(axes.times(x), slot) }
+      : { ...inner, encode: (x: Vector) => inner.encode(axes.times(x)) };
+  },
 };
 
 /** A point as its nearest centre, and its offset in that centre's radii. */
@@ -67,6 +76,7 @@ function readAscending(fields: Fields, name: string): Vector {
   return edges;
 }
 
+/** In float32, as in Python, so that a unit vector's last bits do not take it past an edge at 1. */
 function passed(value: number, edges: Vector): number {
-  return edges.reduce((count, edge) => count + Number(value > edge), 0);
+  return edges.reduce((count, edge) => count + Number(Math.fround(value) > Math.fround(edge)), 0);
 }

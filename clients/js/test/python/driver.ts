@@ -41,7 +41,7 @@ const STEPS = {
     if (!question) throw new Error("the ticket is not asked");
     const values = readPoint(point, round.domain.columns);
     const favoured = favouredSymbols(round.domain, question, word, values);
-    return Array.from({ length: number }, () => question.randomizer.draw(favoured));
+    return Array.from({ length: number }, question.randomizer.sampler(favoured));
   },
 };
 

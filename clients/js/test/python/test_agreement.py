@@ -8,11 +8,16 @@ import numpy as np
 from clients.js.test.python import node
 from ldp_kmeans import Domain, Settings
 from ldp_kmeans.answering import accept, answer
+from ldp_kmeans.mechanisms.cell_sums import CellSums
 from ldp_kmeans.mechanisms.coins import Coins
+from ldp_kmeans.mechanisms.hadamard_sums import HadamardSums
+from ldp_kmeans.protocols.adaptive.queries import Offsets, Rings
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import each_progress, enroll
-from ldp_kmeans.protocols.rounds import Round
+from ldp_kmeans.protocols.rounds import Question, Round
+from ldp_kmeans.protocols.wide.queries import Projected
 from ldp_kmeans.schemas.parameters import Parameters
+from ldp_kmeans.schemas.questions import ORACLE
 from ldp_kmeans.schemas.reports import encode_each
 from tests import support
 
@@ -64,6 +69,13 @@ def random_run(rng, number):
     return domain, values, [one for step in steps if step.round for one in step.round.questions]
 
 
+def sometimes_projected(rng, query, dimension):
+    if type(query) not in (Offsets, Rings) or rng.random() < 0.7:
+        return query
+    axes = np.linalg.qr(rng.normal(size=(dimension, rng.integers(dimension) + 1)))[0].T
+    return Projected(axes, replace(query, centers=query.centers @ axes.T))
+
+
 def random_round(rng, domain, questions):
     """Some of a run's queries, under new slots, seeds and epsilons, and so new oracle designs."""
     kinds = [question.query.kind for question in questions]
@@ -72,9 +84,13 @@ def random_round(rng, domain, questions):
     edges = [0, *np.sort(rng.integers(60_000, size=len(picks) - 1)).tolist(), 60_000]
     asked = []
     for pick, start, stop in zip(picks, edges, edges[1:]):
-        seed, tape_seed = rng.integers(1 << 64, size=2, dtype=np.uint64).tolist()
-        oracle = questions[pick].query.oracle(0.01 * 1600 ** rng.random() ** 0.4, tape_seed)
-        asked.append(replace(questions[pick], slots=(start, stop), seed=seed, oracle=oracle))
+        seed, oracle_seed = rng.integers(1 << 64, size=2, dtype=np.uint64).tolist()
+        query = sometimes_projected(rng, questions[pick].query, domain.dimension)
+        epsilon = 0.01 * 1600 ** rng.random() ** 0.4
+        oracle = query.oracle(epsilon, oracle_seed)
+        if isinstance(oracle, CellSums) and rng.random() < 0.3:
+            oracle = HadamardSums.best(epsilon, oracle.cells, oracle.dimension, oracle_seed)
+        asked.append(Question("random", (start, stop), seed, query, oracle))
     index = int(rng.integers(1000))
     return Parameters(rng.bytes(8).hex(), domain, Round(index, "random", tuple(asked)))
 
@@ -106,30 +122,32 @@ def python_reports(parameters, ticket, embedded, coin):
     return [report.hex() for report in reports] or [None]
 
 
+def random_cases(rng):
+    for number in range(RUNS):
+        domain, values, questions = random_run(rng, number)
+        for _ in range(ROUNDS_OF_A_RUN):
+            document = random_round(rng, domain, questions).to_bytes()
+            parameters = accept(document, 16)
+            for ticket in rng.integers(1 << 64, size=CASES_OF_A_ROUND, dtype=np.uint64).tolist():
+                yield document, parameters, ticket, random_point(rng, domain, values)
+
+
 def test_the_clients_agree_on_random_rounds_and_points():
     rng, seen, borderline = np.random.default_rng(14), Counter(), Counter()
     with node.driver() as call:
-        for number in range(RUNS):
-            domain, values, questions = random_run(rng, number)
-            for _ in range(ROUNDS_OF_A_RUN):
-                document = random_round(rng, domain, questions).to_bytes()
-                parameters = accept(document, 16)
-                for ticket in rng.integers(
-                    1 << 64, size=CASES_OF_A_ROUND, dtype=np.uint64
-                ).tolist():
-                    asking = (q for q in parameters.round.questions if q.asks(np.uint64([ticket])))
-                    question = next(asking, None)
-                    coin = random_coin(rng, question) if question else 0
-                    point = random_point(rng, domain, values)
-                    embedded = domain.embed(point[None]).points
-                    report = call("fixed", document, ticket, point, coin)
-                    kind = question.query.kind if question else "not asked"
-                    seen[kind] += 1
-                    if [report] != python_reports(parameters, ticket, embedded, coin):
-                        nudges = rng.normal(0, ROUNDING, (200, domain.dimension)).astype("f4")
-                        nearby = python_reports(parameters, ticket, embedded + nudges, coin)
-                        assert report in nearby, (number, kind, question.oracle, point)
-                        borderline[kind] += 1
-    print(f"\n{seen.total()} cases in {RUNS * ROUNDS_OF_A_RUN} rounds; borderline: {borderline}")
-    assert {kind for kind in seen if seen[kind] >= 100} == {*support.query_kinds(), "not asked"}
-    assert borderline.total() <= seen.total() / 1000
+        for document, parameters, ticket, point in random_cases(rng):
+            asking = (one for one in parameters.round.questions if one.asks(np.uint64([ticket])))
+            question = next(asking, None)
+            kinds = (question.query.kind, question.oracle.kind) if question else ("not asked",)
+            seen.update(["cases", *kinds])
+            coin = random_coin(rng, question) if question else 0
+            report = call("fixed", document, ticket, point, coin)
+            embedded = parameters.domain.embed(point[None]).points
+            if [report] != python_reports(parameters, ticket, embedded, coin):
+                nudged = embedded + rng.normal(0, ROUNDING, (200, len(point))).astype(np.float32)
+                assert report in python_reports(parameters, ticket, nudged, coin), (kinds, point)
+                borderline[kinds] += 1
+    print(f"\n{seen['cases']} cases in {RUNS * ROUNDS_OF_A_RUN} rounds; on a border: {borderline}")
+    expected = {*support.query_kinds(), *ORACLE.by_kind, "not asked"} - {"gaussian-sums"}
+    assert [kind for kind in expected if seen[kind] < 100] == []
+    assert borderline.total() <= seen["cases"] / 1000
