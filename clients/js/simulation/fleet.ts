@@ -59,9 +59,10 @@ function isFinished(parameters: string): boolean {
 }
 
 async function nextRound(watcher: Device, last: string): Promise<string> {
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await sleep(CACHE_MS)) {
+  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; ) {
     const round = await watcher.fetchRound();
     if (round !== last) return round;
+await sleep(CACHE_MS);
   }
   throw new Error("the round did not close");
 }
