@@ -28,7 +28,7 @@ def test_clusters_are_described_by_public_labels_that_stay_text(tmp_path, monkey
     public = ("--public", "public.parquet", "--public-label", "text")
     assert run("fit", "users.parquet", *flags, *public, "--output", "out") == 0
     model, report = load_model("out"), json.loads(Path("out/report.json").read_text())
-    assert model.domain.metric == "cosine" and report["layout"] == {"columns": "schema"}
+    assert model.domain.metric == "cosine" and report["layout"] == {"columns": "inferred"}
     nearest = [NAMES[topic] for topic in model.centers.argmax(axis=1)]
     assert [labels[0] for labels in model.examples] == nearest and set(nearest) == set(NAMES)
     assert [cluster["examples"][0] for cluster in report["clusters"]] == nearest
