@@ -8,7 +8,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 
 from ldp_kmeans.pipelines.local_transforms import LinkedClusters
 from ldp_kmeans.pipelines.read_ahead import ReadAhead
-from ldp_kmeans.pipelines.runner import job
+from ldp_kmeans.pipelines.runner import job, runs_in_this_process
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.tables.users import Roster
@@ -26,11 +26,16 @@ def fit(
     """`save` runs on a worker, perhaps more than once. `listen` hears RowCounts and Progress."""
     with job(options, listen, ahead) as (pipeline, link):
         unit = "user-id" if roster.by_user_id else "row"
+        read = ReadUsers(
+            roster,
+            settings.users,
+            link.tell,
+            link.read_ahead if link.reads_ahead else None,
+            in_one_process=runs_in_this_process(options),
+        )
         _ = (
             pipeline
-            | ReadUsers(
-                roster, settings.users, link.tell, link.read_ahead if link.reads_ahead else None
-            )
+            | read
             | LinkedClusters(settings, unit, link)
             | "Save" >> beam.Map(lambda model: save(model))
         )

@@ -12,6 +12,7 @@ x-flink: &flink
     FLINK_PROPERTIES: |
       jobmanager.rpc.address: jobmanager
       parallelism.default: 2
+      execution.checkpointing.dir: file:///checkpoints
       taskmanager.numberOfTaskSlots: 2
       taskmanager.memory.process.size: 4g
       taskmanager.memory.task.off-heap.size: 512m
@@ -24,9 +25,22 @@ x-python: &python
     - ${DATA:?set DATA to the absolute path of the data folder}:/data
 
 services:
+  # A new volume belongs to root, and Flink runs as a user of its own.
+  checkpoint-folder:
+    <<: *flink
+    user: root
+    entrypoint: [chown, "flink:flink", /checkpoints]
+    volumes:
+      - checkpoints:/checkpoints
+
   jobmanager:
     <<: *flink
     command: [jobmanager]
+    depends_on:
+      checkpoint-folder:
+        condition: service_completed_successfully
+    volumes:
+      - checkpoints:/checkpoints
     ports:
       - 127.0.0.1:8081:8081
 
@@ -35,6 +49,7 @@ services:
     command: [taskmanager]
     depends_on: [jobmanager]
     volumes:
+      - checkpoints:/checkpoints
       - artifacts:/artifacts
 
   # A TaskManager and its Python workers call each other on localhost.
@@ -73,3 +88,4 @@ services:
 
 volumes:
   artifacts:
+  checkpoints:

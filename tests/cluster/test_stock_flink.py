@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from deploy.cluster import fetch
+from deploy.cluster import fetch, services
 from ldp_kmeans import load_model
 from ldp_kmeans.server.run_directory import RunDirectory
 from tests import support
@@ -38,6 +38,7 @@ def shell(stock, tmp_path):
     site = {
         "FLINK": stock.flink_master,
         "JAR": str(fetch.JOB_SERVER_JAR),
+        "JAVA_TOOL_OPTIONS": " ".join(services.JAVA[1:]),  # the job server starts sooner
         "VENV": str(fetch.PYTHON.parents[1]),
         "PATH": f"{fetch.PYTHON.parent}{os.pathsep}{os.environ['PATH']}",
     }
