@@ -189,6 +189,7 @@ def inspect(sample: Sample, options: ReadOptions, wanted: Sequence[str]) -> Sour
         has_names=header is not None,
         header_line=header.line if header else None,
         spare_cells=max(0, usual_width - width),
+        encoding=text.encoding,
         options=("header", "delimiter", "decimal", "encoding"),
     )
 

@@ -34,7 +34,9 @@ _UNSUPPORTED_SUFFIXES = {  # these have no signature, or one that text may start
 }
 
 
-def inspect_file(file: File, options: ReadOptions, wanted: Sequence[str]) -> Source | None:
+def inspect_file(
+    file: File, options: ReadOptions, wanted: Sequence[str], earlier_page: str | None
+) -> Source | None:
     """Describes a file, or gives None if it has no rows. `wanted` names help find a header."""
     if file.size == 0:
         return None
@@ -44,7 +46,7 @@ def inspect_file(file: File, options: ReadOptions, wanted: Sequence[str]) -> Sou
 
     from ldp_kmeans.tables.text import sample_text
 
-    sample = sample_text(file, options.encoding, wanted)
+    sample = sample_text(file, options.encoding, wanted, earlier_page)
     if sample is None:
         return None
     if options.format == "jsonl" if options.format else _looks_like_json(file, sample.data):

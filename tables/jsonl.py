@@ -110,7 +110,14 @@ def inspect(sample: Sample, options: ReadOptions) -> Source | None:
 
     is_named = list_length is None
     return Source(
-        text.file, fields, split, len(lines), is_named, omits_nulls=is_named, options=("encoding",)
+        text.file,
+        fields,
+        split,
+        len(lines),
+        is_named,
+        omits_nulls=is_named,
+        encoding=text.encoding,
+        options=("encoding",),
     )
 
 

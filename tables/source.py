@@ -98,6 +98,7 @@ class Source:
     header_line: int | None = None  # set where the names might be a row of data
     spare_cells: int = 0  # empty ones at the end of each row, past the last field
     omits_nulls: bool = False  # so a column that the sample lacks may still be there
+    encoding: str | None = None
     options: tuple[str, ...] = ()  # the `ReadOptions` that apply to this file
 
 

@@ -72,16 +72,26 @@ def open_table(
     layout = {"columns": "inferred" if any(one.has_inferred for one in matchers) else how}
     for name in (name for source in sources for name in source.options):
         layout[name] = "inferred" if getattr(options, name) is None else "declared"
-    notes = _notes(names, sources[0], selections[0])
+    notes = list(_notes(names, sources[0], selections[0]))
+    pages = (_guessed_page(source, options) for source in sources)
+    if user_id is not None and (page := next(filter(None, pages), None)):
+        notes.append(f"Ids are read as {page}, which is a guess; to be sure, give --encoding")
     return Table(tuple(names), tuple(pieces), tuple(layout.items()), tuple(notes))
 
 
 def _inspect_all(pattern: str, options: ReadOptions, wanted: list[str]) -> Iterator[Source]:
+    page = None
     for file in without_values(pattern, partial(find_files, pattern)):
         in_path = {fold(name) for name, _ in file.partitions}
         in_file = [name for name in wanted if fold(name) not in in_path]
-        if source := without_values(file, partial(inspect_file, file, options, in_file)):
+        if source := without_values(file, partial(inspect_file, file, options, in_file, page)):
+            page = page or _guessed_page(source, options)
             yield source
+
+
+def _guessed_page(source: Source, options: ReadOptions) -> str | None:
+    is_guess = options.encoding is None and not (source.encoding or "utf").startswith("utf")
+    return source.encoding if is_guess else None
 
 
 def _check_list_lengths(sources: list[Source], selections: list[Selection]) -> None:

@@ -117,7 +117,9 @@ class Sample:
         return True
 
 
-def sample_text(file: File, encoding: str | None, wanted: Sequence[str]) -> Sample | None:
+def sample_text(
+    file: File, encoding: str | None, wanted: Sequence[str], earlier_page: str | None
+) -> Sample | None:
     """The start of a file, with its encoding settled. None if it is blank."""
     with file.open() as stream:
         start = stream.read(8)
@@ -126,7 +128,7 @@ def sample_text(file: File, encoding: str | None, wanted: Sequence[str]) -> Samp
     )
     if encoding is None:
         with TextFile(file, "", compression).open() as stream:
-            encoding = detect_encoding(stream.read(SAMPLE_BYTES), wanted)
+            encoding = detect_encoding(stream.read(SAMPLE_BYTES), wanted, earlier_page)
     sample = Sample(TextFile(file, encoding, compression))
     while not sample.data.strip():
         if not sample.grow():

@@ -189,6 +189,8 @@ def test_one_ragged_row_does_not_change_the_delimiter(tmp_path):
 def test_one_broken_row_does_not_change_the_encoding(tmp_path):
     path = write(tmp_path / "t.csv", "Größe,note\n1,a\n".encode() + b"2,\xe9\n")
     assert read(path)[0] == ("Größe",)
+    write(path, "id,x\nZoë Müller".encode() + b"\xa0,1\n")
+    assert "--encoding" in refusal(path, user_id="id")
 
 
 def test_a_table_says_how_its_layout_was_settled(tmp_path):

@@ -94,6 +94,16 @@ def test_lists_have_one_length_in_all_parts(tmp_path, name):
     assert f"2.{name}, column 'v': its lists do not have 2 numbers" in refusal(tmp_path, ["v"])
 
 
+def test_all_parts_are_read_in_one_code_page(tmp_path):
+    names = ["Ян", "Александр Петров", "Екатерина Смирнова", "Владимир Кузнецов", "Ольга Иванова"]
+    for part, own in enumerate([names * 3, names[:1]]):
+        lines = "".join(f"{name},1\n" for name in own)
+        write(tmp_path / f"{part}.csv", f"id,x\n{lines}".encode("cp1251"))
+    ids = read(tmp_path, user_id="id")[2]
+    assert ids[-1] == ids[0] != read(tmp_path / "1.csv", user_id="id")[2][0]
+    assert "which is a guess" in open_table(str(tmp_path), user_id="id").notes[0]
+
+
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("moment", ["opening", "reading"])
 def test_a_store_that_fails_is_not_a_damaged_file(tmp_path, monkeypatch, name, moment):
