@@ -37,7 +37,7 @@ class _Reply(NamedTuple):
 
 
 class CollectorClient:
-    """For one check-in: all requests and pauses together end within `timeout` seconds."""
+    """For one check-in: nothing is tried again once `timeout` seconds have passed."""
 
     def __init__(self, url: str, timeout: float) -> None:
         if not _is_web_address(url):

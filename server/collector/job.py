@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import os
+import signal
 import time
 from collections.abc import Callable, Sequence
 
@@ -33,10 +35,13 @@ class Job:
         return self._failures_in_a_row >= _FAILING_AFTER and not steady
 
     async def see_through(self, path: str) -> None:
-        """Returns when the run has its result. Cancelling this stops the job."""
+        """Returns when the run has its result, or the job has only been submitted to a cluster.
+
+        Cancelling this stops the job.
+        """
         while not await _has_result(path):
             problem = await self._run_once(path)
-            if await _has_result(path):
+            if not problem or await _has_result(path):
                 break
             if time.monotonic() - self._started > _STEADY_SECONDS:
                 self._failures_in_a_row = 0
@@ -59,10 +64,11 @@ class Job:
             return f"could not be started ({error})"
         self.is_running = True
         try:
-            return f"ended with status {await process.wait()}"
+            status = await process.wait()
         finally:
             await _stop(process)
             self.is_running = False
+        return f"ended with status {status}" if status else ""
 
 
 async def _has_result(path: str) -> bool:
@@ -75,9 +81,9 @@ async def _has_result(path: str) -> bool:
 async def _stop(process: asyncio.subprocess.Process) -> None:
     if process.stdin:
         process.stdin.close()
-    try:
+    with contextlib.suppress(TimeoutError):
         await asyncio.wait_for(process.wait(), STOP_SECONDS)
-    except TimeoutError:
-        with contextlib.suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
+    # Its whole group: a job that was killed may have left helpers, such as Flink's job server.
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+    await process.wait()

@@ -16,6 +16,7 @@ from pathlib import Path
 from ldp_kmeans import storage
 from ldp_kmeans.schemas import journals
 from ldp_kmeans.server.run_directory import RunDirectory
+from ldp_kmeans.storage.disk import naming
 
 
 class Journal:
@@ -29,18 +30,22 @@ class Journal:
     def append(self, messages: Sequence[bytes]) -> None:
         """Returns once the messages are on disk. After an OSError they may be there or not."""
         block = journals.block(messages, self._sync)
-        while not self._appended(block):
-            self._path = None
+        with naming(str(self._folder)):
+            while not self._appended(block):
+                self._path = None
 
     def _appended(self, block: bytes) -> bool:
         path, self._path = self._path or self._start(), None  # nothing may follow a torn block
         try:
-            with open(os.open(path, os.O_WRONLY | os.O_APPEND), "wb") as file:
-                file.write(block)
-                file.flush()
-                os.fsync(file.fileno())
+            file = os.open(path, os.O_WRONLY | os.O_APPEND)
         except FileNotFoundError:
             return False
+        try:  # with no file object, each of whose system calls would wait for the GIL again
+            while block:
+                block = block[os.write(file, block) :]
+            os.fsync(file)
+        finally:
+            os.close(file)
         self._path = path
         return path.exists()
 

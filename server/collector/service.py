@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import resource
 import signal
 import socket
@@ -23,7 +24,7 @@ from ldp_kmeans.server.collector.trouble import FAILURES, Trouble
 _TICK_SECONDS = 0.25
 # A journal is kept for a thirtieth of its round's age: short rounds stay quick, and a round of a
 # day leaves some 1,500 files.
-_JOURNAL_PART, _JOURNAL_SECONDS = 1 / 30, (0.5, 60.0)
+_JOURNAL_PART, _JOURNAL_SECONDS = 1 / 30, (1.0, 60.0)
 _SHUTDOWN_SECONDS = 15  # for requests that are under way
 _SPARE_FILES = 256
 
@@ -79,6 +80,7 @@ def serve(
         tasks.append(_run_jobs(desk, desk.job))
     if until_finished:
         tasks.append(_await_the_end(desk))
+    gc.freeze()  # waiting requests set off many collections, which need not visit the modules
     loops = server.config.get_loop_factory()
     with _outliving_signals(server), asyncio.Runner(loop_factory=loops) as runner:
         runner.run(_beside(server, listener, tasks))

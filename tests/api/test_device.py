@@ -1,11 +1,16 @@
+import itertools
 import json
 import sqlite3
 import subprocess
 import sys
+from collections import Counter, namedtuple
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from decimal import Decimal
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +18,8 @@ from scipy import stats
 
 from ldp_kmeans import Device, Domain, InputError, Refusal
 from ldp_kmeans.answering import accept, answer
+from ldp_kmeans.device_memory import Memory, open_memory
+from ldp_kmeans.device_points import embed
 from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import each_progress, enroll
@@ -136,32 +143,118 @@ def test_oversized_parameters_are_refused_unread(tmp_path):
 DOCUMENTS = [ONE_ROUND, *published_rounds("adaptive")[::3], *published_rounds("weighted-centers")]
 
 
-@settings(derandomize=True, max_examples=150, deadline=None, database=None)
-@given(st.sampled_from(DOCUMENTS), st.data())
-def test_whatever_is_changed_the_outcome_does_not_depend_on_the_point(document, data):
+class Hostile:
+    """Whatever is asked of it fails, and not with an error that anyone expects."""
+
+    def fail(self, *_):
+        raise RuntimeError
+
+    __float__ = __len__ = __getattr__ = __getitem__ = __bool__ = __eq__ = fail
+
+
+VALUES = st.one_of(
+    st.floats(),
+    st.integers(-(10**400), 10**400),
+    st.sampled_from([None, True, "12.5", "north", b"1", 1j, [1], np.ma.masked, Decimal("sNaN")]),
+    st.builds(Hostile),
+)
+POINTS = st.one_of(
+    VALUES,
+    st.lists(VALUES, max_size=4),
+    st.lists(st.floats(), min_size=2, max_size=2),
+    st.dictionaries(st.sampled_from(["x", "y", "z", 0]), VALUES),
+    st.builds(np.full, st.sampled_from([(), (0,), (2,), (3,), (1, 2), (2, 2)]), st.floats()),
+    st.builds(itertools.count),
+)
+
+
+def changed_anywhere(document, data):
     parsed = node = json.loads(document)
     while True:
         key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
         if not (isinstance(node[key], dict | list) and node[key]):
             break
         node = node[key]
-    node[key] = data.draw(st.sampled_from([0, 1, -1, 3, 2**20, 2**70, 1e30, "inf", None, "x", []]))
-    tickets = np.arange(0, 2**16, 2**9, dtype=np.uint64) << np.uint64(48)
+    odd = [0, 1, -1, 3, 2**20, 2**70, 1e30, "inf", None, "x", []]
+    node[key] = data.draw(st.just(node[key]) | st.sampled_from(odd))
+    return json.dumps(parsed)
 
-    def outcome(value):
+
+@pytest.mark.filterwarnings("error")
+def test_for_any_parameters_and_any_two_points_a_device_answers_both_or_neither(tmp_path):
+    outcomes, paths = Counter(), (tmp_path / str(number) for number in itertools.count())
+
+    def outcome(document, point, ticket, columns):
+        device = Device(next(paths), max_epsilon=4, budget=4, columns=columns)
         try:
-            parameters = accept(json.dumps(parsed), 4)
-            points = np.full((len(tickets), parameters.domain.dimension), value, "f4")
-            return len(answer(parameters, points, tickets, Coins(0)))
-        except Refusal:
-            return "refused"
+            with mock.patch.object(Memory, "ticket", lambda *_: ticket), np.errstate(all="raise"):
+                return "answered" if device.respond(document, point) else "silent", device.spent
+        except Refusal as refusal:
+            return "refused", str(refusal)
 
-    assert outcome(0.6) == outcome(-0.1) == outcome(np.nan)
+    @settings(derandomize=True, max_examples=200, deadline=None, database=None)
+    @given(st.sampled_from(DOCUMENTS), POINTS, POINTS, st.data())
+    def check(document, first, second, data):
+        asked = data.draw(st.sampled_from(accept(document, 4).round.questions))
+        ticket = min(data.draw(st.integers(*asked.slots)), 2**16 - 1) << 48
+        columns = data.draw(st.sampled_from([None, None, ["z", "y", "x"], ["x"]]))
+        document = changed_anywhere(document, data)
+        (shared,) = {outcome(document, point, ticket, columns) for point in (first, second, POINT)}
+        outcomes[shared[0]] += 1
+
+    check()
+    assert outcomes["answered"] > 40 and outcomes["refused"] > 20
 
 
-@pytest.mark.parametrize("point", [None, {"x": 1}, [np.nan, 1], ["text", None]])
-def test_a_device_with_no_point_still_reports(device, point):
+Named = namedtuple("Named", ["y", "x"])
+Abbreviated = namedtuple("Abbreviated", ["east", "north"])
+
+
+@pytest.mark.parametrize(
+    ("point", "order"),
+    [
+        ({"y": "-25", "x": 20, "z": None}, "xy"),
+        (pd.Series({"y": -25, "x": 20}), "xy"),
+        (np.array([20, -25]), "xy"),
+        ((None, -25, 20), "zyx"),
+        (Named(-25, 20), "xy"),
+        (np.array([(-25, 20)], [("y", "f4"), ("x", "f4")])[0], "xy"),
+        (Abbreviated(20, -25), "xy"),
+    ],
+)
+def test_a_point_is_read_by_its_names_or_else_in_order(point, order):
+    expected = support.DOMAIN.embed(np.array([[20.0, -25.0]])).points
+    assert embed(point, support.DOMAIN, list(order)).tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(
+    "point", [None, {"x": 1}, [np.nan, 1], ["text", None], [1], [1, 2, 3], "12", {1, 2}, 7]
+)
+def test_a_device_with_no_usable_point_reports_at_random_and_tells_its_app(device, point, caplog):
+    assert np.isnan(embed(point, support.DOMAIN, ["x", "y"])).all()
     assert device.respond(ONE_ROUND, point)
+    assert ("report is random" in caplog.text) == (point is not None)
+
+
+def test_a_device_that_knows_its_columns_refuses_others_at_no_cost(tmp_path, caplog):
+    misnamed = Device(tmp_path / "memory", max_epsilon=4, budget=8, columns=["x", "lat"])
+    for point in (POINT, [1, 2], None):
+        with pytest.raises(Refusal, match="lacks: 'y'"):
+            misnamed.respond(ONE_ROUND, point)
+    assert misnamed.spent == 0
+    wider = Device(tmp_path / "memory", max_epsilon=4, budget=8, columns=["z", "y", "x"])
+    assert wider.respond(ONE_ROUND, [None, -25, 20]) and not caplog.text
+
+
+@pytest.mark.parametrize("columns", ["xy", [], ["x", "x"], [1, 2], {"x", "y"}])
+def test_columns_must_be_names_in_an_order(tmp_path, columns):
+    with pytest.raises(InputError, match="columns"):
+        Device(tmp_path / "memory", max_epsilon=4, budget=8, columns=columns)
+
+
+def test_an_answer_is_committed_so_that_a_power_cut_cannot_undo_it(tmp_path):
+    with open_memory(str(tmp_path / "memory")) as memory:
+        assert memory._database.execute("PRAGMA synchronous").fetchone() == (3,)  # EXTRA
 
 
 def test_a_question_that_fails_for_this_point_only_gets_a_uniform_report():
@@ -193,7 +286,8 @@ def test_a_device_imports_nothing_heavy(tmp_path):
     script = (
         "import sys; from ldp_kmeans import Device\n"
         "assert Device(sys.argv[1], max_epsilon=4, budget=4).respond(sys.stdin.read(), [1, 2])\n"
-        "print({'apache_beam', 'sklearn', 'scipy', 'pyarrow', 'pandas'} & set(sys.modules))"
+        "print({'apache_beam', 'sklearn', 'scipy', 'pyarrow', 'pandas', 'starlette', 'jwt'}"
+        " & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path / "memory"]
     assert subprocess.run(command, input=ONE_ROUND, capture_output=True).stdout == b"set()\n"
