@@ -121,19 +121,24 @@ def test_a_report_for_a_round_that_this_collector_has_yet_to_see_is_taken(run, c
         assert collector.post(*messages(run)).status == 204
 
 
-def test_a_full_disk_gives_503_and_passes(run, collector, monkeypatch, capsys):
-    def full(self, batch):
-        raise OSError(errno.ENOSPC, "No space left on device")
+def full_disk(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
 
-    (message,) = messages(run)
-    monkeypatch.setattr(writer, "REST_SECONDS", 1)
-    with monkeypatch.context() as patch:
-        patch.setattr(Journal, "append", full)
-        replies = [collector.post(message), collector.get(), collector.get("/healthz")]
+
+def test_a_full_disk_gives_503_and_no_round_to_spend_on(run, collector, monkeypatch):
+    monkeypatch.setattr(writer, "REST_SECONDS", 3600)
+    monkeypatch.setattr(Journal, "append", full_disk)
+    replies = [collector.post(*messages(run)), collector.get(), collector.get("/healthz")]
     assert [reply.status for reply in replies] == [503] * 3
     assert all(int(reply.headers["Retry-After"]) for reply in replies[:2])
-    eventually(lambda: collector.get("/healthz").status == 200)
-    assert collector.post(message).status == 204
+
+
+def test_a_full_disk_is_told_of_once_and_passes(run, collector, monkeypatch, capsys):
+    monkeypatch.setattr(writer, "REST_SECONDS", 0)
+    with monkeypatch.context() as patch:
+        patch.setattr(Journal, "append", full_disk)
+        assert {collector.post(message).status for message in messages(run, 3)} == {503}
+    eventually(lambda: collector.post(*messages(run)).status == 204)
     assert capsys.readouterr().err.count("No space left") == 1
 
 

@@ -1,7 +1,8 @@
 import contextlib
+import http.client
 import re
+import select
 import socket
-import time
 
 import pytest
 
@@ -50,24 +51,31 @@ def test_an_oversized_or_malformed_request_gets_its_answer(collector, request_, 
 
 
 @pytest.mark.parametrize(
-    ("start", "drip", "expected"),
+    ("start", "drip"),
     [
-        (b"", b"", [408]),
-        (POST + b"Cookie: ", b"x", [408]),
-        (POST + b"Content-Length: 20\r\n\r\nabc", b"", [408]),
-        (HEALTH, b"\r\n", [200, 408]),
-        (HEALTH + POST, b"", [200, 408]),
+        (b"", b""),
+        (POST + b"Cookie: ", b"x"),
+        (POST + b"Content-Length: 20\r\n\r\nabc", b""),
+        (HEALTH, b"\r\n"),
+        (HEALTH + POST, b""),
     ],
     ids=range(5),
 )
-def test_a_slow_request_gets_408_however_it_drips(collector, monkeypatch, start, drip, expected):
-    monkeypatch.setattr(connections, "REQUEST_SECONDS", 0.3)
+def test_a_slow_request_gets_408_however_it_drips(collector, monkeypatch, start, drip):
+    monkeypatch.setattr(connections, "REQUEST_SECONDS", 1)
     with connect(collector) as connection:
         connection.sendall(start)
-        for _ in range(10):
-            time.sleep(0.05)
+        if start.startswith(HEALTH):
+            reply = http.client.HTTPResponse(connection)
+            reply.begin()
+            assert reply.status == 200 and reply.read()
+        for _ in range(300):
             connection.sendall(drip)
-        assert statuses(connection) == expected
+            if select.select([connection], [], [], 0.1)[0]:
+                break
+        else:
+            pytest.fail("the drip kept the connection open")
+        assert statuses(connection) == [408]
 
 
 def test_a_connection_serves_more_than_one_requests_worth_of_bytes(collector):

@@ -19,7 +19,7 @@ def script(code):
 
 
 def test_a_job_is_started_again_until_there_is_a_result(tmp_path):
-    fifth_time = "n = len(os.listdir()); open('report.json' if n == 4 else str(n), 'w'); exit(n)"
+    fifth_time = "n = len(os.listdir()); open('report.json' if n == 4 else str(n), 'w'); exit(1)"
     health = []
     job = Job(
         script(f"from sys import exit; {fifth_time}"), lambda _: health.append(job.is_failing)
@@ -27,6 +27,11 @@ def test_a_job_is_started_again_until_there_is_a_result(tmp_path):
     asyncio.run(job.see_through(str(tmp_path)))
     assert health == [False, False, True, True]
     assert (job.failures, job.is_failing) == (4, False)
+
+
+def test_a_job_that_was_only_submitted_is_not_submitted_again(tmp_path):
+    asyncio.run(Job(script("os.mkdir('submitted')"), pytest.fail).see_through(str(tmp_path)))
+    assert os.listdir(tmp_path) == ["submitted"]
 
 
 @pytest.mark.parametrize("waiting", ["sys.stdin.read()", "import time; time.sleep(600)"])
