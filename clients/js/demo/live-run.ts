@@ -10,6 +10,7 @@ import { Fields, SOME } from "../src/fields.js";
 import { BOUNDS, EPSILON, HEIGHT, PEOPLE, people, QUARTERS, WIDTH } from "./town.js";
 
 const ROUNDS = 4;
+const TURNOUT = 0.9;
 
 export interface Progress {
   collector: string;
@@ -45,8 +46,7 @@ export class LiveRun {
       k: QUARTERS.length,
       epsilon: EPSILON,
       users: PEOPLE,
-      rounds: ROUNDS,
-      bounds,
+      rounds: ROUNDS, turnout: TURNOUT, bounds,
     };
     await ldpKmeans(
       "open",
@@ -71,7 +71,7 @@ export class LiveRun {
       collector: this.collector.address,
       epsilon: EPSILON,
       points: people(),
-      secret: this.secret,
+      secret: this.secret, turnout: TURNOUT,
       onRound: () => this.reports.push(0),
       onOutcome: (outcome) => (this.reports[this.reports.length - 1] += Number(outcome === "sent")),
     }));

@@ -17,8 +17,8 @@ export interface Fleet {
   points: number[][];
   /** The collector's pass key, if it has one. */
   secret?: string;
-  /** The chance that a device sleeps through a round. */
-  absence?: number;
+  /** The chance that a device is awake during a round. */
+ turnout?: number;
   onOutcome(outcome: Outcome): void;
   /** Called when a round has closed. */
   onRound?(): void;
@@ -26,7 +26,7 @@ export interface Fleet {
 
 /** Has each device check in once in every round until it has answered, or the run has finished. */
 export async function playFleet(fleet: Fleet): Promise<void> {
-  const { collector, epsilon, secret, absence = 0 } = fleet;
+  const { collector, epsilon, secret, turnout = 1 } = fleet;
   const shared = { collector, maxEpsilon: epsilon, budget: epsilon, timeoutMs: PATIENCE_MS };
   const fetch = cachingFetch();
   const newDevice = () => {
@@ -43,7 +43,7 @@ export async function playFleet(fleet: Fleet): Promise<void> {
     waiting = [];
     const work = async () => {
       for (let next; (next = queue.pop());) {
-        const outcome = Math.random() < absence ? null : await next.device.checkIn(next.point);
+        const outcome = Math.random() < turnout ? await next.device.checkIn(next.point) : null;
 if (outcome === null || outcome === "not-asked") waiting.push(next);
 if (outcome) fleet.onOutcome(outcome);
       }

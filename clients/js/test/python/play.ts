@@ -5,9 +5,9 @@ import { json } from "node:stream/consumers";
 import { serve } from "../../simulation/collector.js";
 import { type Fleet, playFleet } from "../../simulation/fleet.js";
 
-const [run, ...flags] = process.argv.slice(2);
+
 const fleet = (await json(process.stdin)) as Fleet;
-const collector = await serve(run, ...flags);
+const collector = await serve(process.argv[2]);
 const outcomes: Record<string, number> = {};
 try {
   await playFleet({

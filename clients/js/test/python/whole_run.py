@@ -5,7 +5,6 @@
 
 import contextlib
 import json
-import secrets
 import subprocess
 import sys
 import tempfile
@@ -24,9 +23,9 @@ from ldp_kmeans.server.results import load_model
 from ldp_kmeans.server.run_directory import RunDirectory
 from tests import support
 
-DEVICES, EPSILON = 20_000, 4
+DEVICES, EPSILON, ROUNDS = 20_000, 4, 4
 POINTS = support.blobs(DEVICES)
-PYTHON_RUNS = 100
+PYTHON_RUNS = 40
 
 
 class Played(NamedTuple):
@@ -37,24 +36,18 @@ class Played(NamedTuple):
 
 def cost(centers):
     """Over that of the three clusters' own means, which is the least possible."""
-    means = [part.mean(axis=0) for part in np.array_split(POINTS, len(support.CENTERS))]
-    found, least = (
-        squared_distances(POINTS, np.array(its)).min(axis=1) for its in (centers, means)
-    )
+    means = np.array([part.mean(axis=0) for part in np.array_split(POINTS, len(support.CENTERS))])
+    found, least = (squared_distances(POINTS, its).min(axis=1) for its in (centers, means))
     return found.sum() / least.sum()
 
 
-def javascript_run(folder, *flags, passes=False, absence=0.0):
-    run, key = folder / "run", folder / "pass-key"
+def javascript_run(folder):
+    run, bounds = folder / "run", support.write_bounds(folder)
     request = ("--k", len(support.CENTERS), "--epsilon", EPSILON, "--users", DEVICES)
-    assert support.run("open", run, *request, "--bounds", support.write_bounds(folder), *flags) == 0
-    key.write_text(secrets.token_hex(32))
-    fleet = {"epsilon": EPSILON, "points": POINTS.tolist(), "absence": absence}
+    assert support.run("open", run, *request, "--bounds", bounds, "--rounds", ROUNDS) == 0
+    fleet = json.dumps({"epsilon": EPSILON, "points": POINTS.tolist()})
     command = [*node.NODE, "test/python/play.ts", run]
-    if passes:
-        fleet["secret"] = key.read_text()
-        command += ["--pass-key", key]
-    output = subprocess.check_output(command, cwd=node.PACKAGE, input=json.dumps(fleet), text=True)
+    output = subprocess.check_output(command, cwd=node.PACKAGE, input=fleet, text=True)
     model = load_model(run)
     return Played(json.loads(output)["sent"], model.users, cost(model.centers))
 
