@@ -36,7 +36,7 @@ build/rivals/.installed: benchmarks/rivals/requirements.txt
 	$(@D)/bin/pip install --quiet --requirement $<
 	touch $@
 
-include deploy/checks.mk tests/storage/stores.mk
+include clients/js/client.mk deploy/checks.mk deploy/collector/collector.mk tests/storage/stores.mk
 
 clean:
 	rm -rf .venv build dist out *.egg-info
