@@ -20,6 +20,8 @@ _RETRIES = {"number_of_execution_retries": "6", "execution_retry_delay": "10000"
 _CHECKPOINT_FOLDER_KEYS = ("execution.checkpointing.dir", "state.checkpoints.dir")
 _CHECKPOINT_STORAGE_KEYS = ("execution.checkpointing.storage", "state.checkpoint-storage")
 _RESTART_KEYS = ("restart-strategy", "restart-strategy.type")
+_WORKER_FLAGS = ("environment_type", "environment_config", "sdk_container", "sdk_harness_container")
+_INSTALLING_FLAGS = ("extra_package", "requirements_file", "setup_file")
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 Chosen = dict[str, str | None]  # by name; None for a switch
@@ -85,7 +87,7 @@ def _flink_version_of(jar: str) -> str | None:
 
 
 def _workers(cluster: Flink, facts: Facts, given: dict[str, str]) -> Chosen:
-    if any(name.startswith(("environment_", "sdk_container_image")) for name in given):
+    if any(name.startswith(_WORKER_FLAGS) for name in given):
         return {}
     if worker := facts.config.get("ldp-kmeans.worker"):
         # Workers refuse a graph from another Beam version; then this process does their work.
@@ -93,7 +95,7 @@ def _workers(cluster: Flink, facts: Facts, given: dict[str, str]) -> Chosen:
             command = f"process_command={worker}"
             return {"environment_type": "PROCESS", "environment_options": command}
         return {"environment_type": "LOOPBACK"}
-    if any(name.startswith(("extra_package", "requirements_file", "setup_file")) for name in given):
+    if any(name.startswith(_INSTALLING_FLAGS) for name in given):
         return {}  # Beam's own image installs these
     if urlsplit(cluster.url).hostname in _THIS_MACHINE:
         return {"environment_type": "LOOPBACK"}

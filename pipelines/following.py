@@ -4,10 +4,12 @@ import contextlib
 import logging
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import grpc
+from apache_beam.runners.runner import PipelineState
 
 from ldp_kmeans.pipelines import failures
 from ldp_kmeans.pipelines.flink import Flink
@@ -23,6 +25,7 @@ class FlinkJob:
         self._cluster, self._name = cluster, name
         self._namesakes = cluster.active_jobs(name)
         self._told: set[int] = set()
+        self._has_appeared = False
 
     def watch(self) -> None:
         """Flink restarts a failed job without a word, and a stream for ever."""
@@ -30,22 +33,37 @@ class FlinkJob:
         with contextlib.suppress(failures.ClusterUnavailable):
             for job in self._ids():
                 found |= self._cluster.failures(job)
-        for time in sorted(found.keys() - self._told):
-            self._told.add(time)
-            if error := failures.lasting(found[time]):
+        for moment in sorted(found.keys() - self._told):
+            self._told.add(moment)
+            if error := failures.lasting(found[moment]):
                 raise error
-            _log.warning("the job on Flink met a failure: %s", failures.root_cause(found[time]))
+            _log.warning("the job on Flink met a failure: %s", failures.root_cause(found[moment]))
 
-    def cancel(self) -> None:
+    def cancel(self, result: Any) -> None:
         """Beam's own cancel only stops the job server from watching; the job would run on."""
+        give_up = time.monotonic() + _STOP_SECONDS
         try:
+            # The job server may still be uploading it.
+            while not (self._ids() or self._has_appeared or _has_ended(result)):
+                if time.monotonic() > give_up:
+                    raise failures.ClusterUnavailable
+                time.sleep(0.5)
             for job in self._ids():
                 self._cluster.cancel(job)
         except failures.ClusterUnavailable:
             _log.warning("Flink did not cancel the job %s; see that it has ended", self._name)
 
     def _ids(self) -> set[str]:
-        return self._cluster.active_jobs(self._name) - self._namesakes
+        ids = self._cluster.active_jobs(self._name) - self._namesakes
+        self._has_appeared |= bool(ids)
+        return ids
+
+
+def _has_ended(result: Any) -> bool:
+    try:
+        return bool(PipelineState.is_terminal(result.state))
+    except grpc.RpcError:
+        return True
 
 
 def wait_for(result: Any) -> None:
@@ -70,7 +88,7 @@ def follow(result: Any, done: Callable[[], bool], stop: Callable[[], None], ever
 
     threading.Thread(target=wait, daemon=True).start()
     try:
-        with _sigterm_as_interrupt():
+        with sigterm_as_interrupt():
             while not ended.wait(every) and not done():
                 pass
         if errors:
@@ -84,8 +102,8 @@ def follow(result: Any, done: Callable[[], bool], stop: Callable[[], None], ever
 
 
 @contextlib.contextmanager
-def _sigterm_as_interrupt() -> Iterator[None]:
-    """Schedulers stop a launcher with SIGTERM, which would otherwise leave its job behind."""
+def sigterm_as_interrupt() -> Iterator[None]:
+    """Schedulers stop a launcher with SIGTERM, which would otherwise leave its work running."""
     ours = threading.current_thread() is threading.main_thread()
     if not ours or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield

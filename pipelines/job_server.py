@@ -3,6 +3,7 @@
 import atexit
 import shutil
 from collections.abc import Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import grpc
@@ -13,6 +14,7 @@ from apache_beam.utils.subprocess_server import pick_port
 
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.pipelines.failures import ClusterUnavailable
+from ldp_kmeans.pipelines.following import sigterm_as_interrupt
 
 _ANSWER_SECONDS = 60  # Beam's own default
 
@@ -37,7 +39,10 @@ def start(arguments: Sequence[str]) -> str:
             f"Beam's job server did not start ({' '.join(str(error).split())}); give its jar with "
             "--flink_job_server_jar FILE, or a running one with --job_endpoint HOST:PORT"
         ) from None
-    atexit.register(server.stop)
+    lifetime = ExitStack()
+    lifetime.enter_context(sigterm_as_interrupt())
+    lifetime.callback(server.stop)
+    atexit.register(lifetime.close)
     return f"localhost:{settings.job_port}"
 
 

@@ -168,7 +168,7 @@ def _run(
 
     def cancel() -> None:
         if on_flink:
-            on_flink.cancel()
+            on_flink.cancel(result)
         result.cancel()
 
     with plain_errors(remote=not is_local(options)):

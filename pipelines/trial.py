@@ -1,6 +1,7 @@
 """A job of one element, which shows that a cluster's workers can do what the real job will ask."""
 
 import secrets
+import sys
 from dataclasses import dataclass, field
 
 from ldp_kmeans import storage
@@ -9,11 +10,15 @@ from ldp_kmeans.mechanisms.errors import InputError
 _SHARE = "a path must mean the same on the launcher and on every worker"
 
 
+def _installed() -> str:
+    return str(sys.modules["ldp_kmeans"].__version__)
+
+
 @dataclass(frozen=True)
 class Trial:
     reads: str | None  # a file
     writes: str | None  # a folder
-    version: str = field(default_factory=lambda: _installed())
+    version: str = field(default_factory=_installed)
     token: str = field(default_factory=lambda: secrets.token_hex(8))
 
     def on_worker(self, _: bytes) -> None:
@@ -45,9 +50,3 @@ class Trial:
     @property
     def _proof(self) -> str:
         return storage.join(self.writes or "", f".trial-{self.token}")
-
-
-def _installed() -> str:
-    from importlib.metadata import version  # slow to import, and local runs never need it
-
-    return version("ldp-kmeans")

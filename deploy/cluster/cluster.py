@@ -126,7 +126,7 @@ class Cluster:
             # It may have ended by itself meanwhile.
             with contextlib.suppress(OSError):
                 self.rest(f"/jobs/{job}", "PATCH")
-        self._wait("jobmanager", lambda: not self.active_jobs())
+        self._wait("jobmanager", self._is_idle)
 
     def rest(self, path: str, method: str = "GET") -> Any:
         """Calls Flink's REST API, for example /jobs/ID/checkpoints."""
@@ -137,6 +137,10 @@ class Cluster:
             if response.status >= 300:
                 raise OSError(f"{path}: {response.status} {response.reason}")
             return json.load(response)
+
+    def _is_idle(self) -> bool:
+        overview = self.rest("/overview")
+        return not self.active_jobs() and overview["slots-available"] == overview["slots-total"]
 
     def _is_registered(self, resource_id: str) -> bool:
         return any(

@@ -127,6 +127,13 @@ def test_a_stream_whose_job_is_cancelled_fails(cluster, tmp_path):
         cluster.cancel_jobs()
 
 
+def test_a_launcher_that_is_told_to_stop_takes_its_job_along(cluster, tmp_path):
+    with submitted(cluster, "stream", open_run(tmp_path).path, status=130) as process:
+        job = main_job(process, cluster)
+        process.terminate()
+    assert cluster.rest(f"/jobs/{job}")["state"] in ("CANCELLING", "CANCELED")
+
+
 def test_windows_and_keys_each_get_their_model(cluster, tmp_path):
     settings = support.settings(windowed.USERS, epsilon=10, rounds=3)
     for folder in ("keys", "windows"):

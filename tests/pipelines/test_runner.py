@@ -129,9 +129,24 @@ def test_a_job_that_restarts_on_bad_input_is_cancelled_and_its_namesake_is_not(c
         entries = [{"timestamp": time, "stacktrace": text} for time, text in enumerate(traces)]
         answers["jobs/ours/exceptions"] = {"exceptionHistory": {"entries": entries}}
         with pytest.raises(InputError, match=r"^no topic$"):
-            following.follow(result, job.watch, lambda: (job.cancel(), result.cancelled.set()), 0)
+            following.follow(
+                result, job.watch, lambda: (job.cancel(result), result.cancelled.set()), 0
+            )
     assert answers["cancelled"] == ["ours"]
     assert caplog.messages == ["the job on Flink met a failure: java.io.IOException: a lost worker"]
+
+
+def test_a_job_that_is_still_being_uploaded_is_cancelled_when_it_appears():
+    with stand_ins.flink() as (master, answers):
+
+        class Uploading:
+            @property
+            def state(self):
+                answers["jobs/overview"]["jobs"] = [{"jid": "ours", "name": "fit", "end-time": -1}]
+                return "RUNNING"
+
+        following.FlinkJob(Flink(master), "fit").cancel(Uploading())
+    assert answers["cancelled"] == ["ours"]
 
 
 def test_a_job_that_someone_else_cancelled_has_failed():
