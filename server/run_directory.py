@@ -43,7 +43,8 @@ from ldp_kmeans.schemas.run_files import (
     WindowSources,
 )
 from ldp_kmeans.server import results
-from ldp_kmeans.server.cluster_ids import changes_between, with_stable_ids
+from ldp_kmeans.server.cluster_changes import changes_between
+from ldp_kmeans.server.cluster_ids import with_stable_ids
 from ldp_kmeans.server.nights import CHANGES_FILE
 from ldp_kmeans.storage import write_once
 

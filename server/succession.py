@@ -9,7 +9,7 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.settings import EDITION, Settings
 from ldp_kmeans.schemas.run_files import Attendance, Lineage
 from ldp_kmeans.server import results
-from ldp_kmeans.server.cluster_ids import comparable
+from ldp_kmeans.server.compared_clusters import comparable
 from ldp_kmeans.server.run_directory import RunDirectory
 
 

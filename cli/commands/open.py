@@ -70,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.cli import inputs, run_standing
     from ldp_kmeans.schemas.run_files import Attendance
-    from ldp_kmeans.server.cluster_ids import comparable
+    from ldp_kmeans.server.compared_clusters import comparable
     from ldp_kmeans.server.run_directory import RunDirectory
     from ldp_kmeans.server.succession import open_after
 

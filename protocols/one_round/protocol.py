@@ -45,7 +45,7 @@ class OneRound(Protocol):
         """Goes by the answers alone, so a stream can call it afresh for each window."""
         if isinstance(queries[0], GridCell):
             return OneRoundState(read_grids(queries, answers))
-        return OneRoundState(read_cones(answers))
+        return OneRoundState(read_cones(queries, answers, self.settings.k))
 
     def finish(self, state: OneRoundState, rng: np.random.Generator) -> Clusters:
         return clusters_of(state.summary, self.settings, SUPPORT_SIGMAS, rng)

@@ -1,0 +1,5 @@
+"""The adaptive protocol in few rounds. See docs/few-rounds.md."""
+
+from ldp_kmeans.protocols.brief.protocol import Brief, within_rounds
+
+__all__ = ["Brief", "within_rounds"]

@@ -1,0 +1,98 @@
+"""A sketch of the whole domain in one round, and then a few of the adaptive protocol's rounds.
+
+The adaptive protocol takes many rounds to locate the data and to split its cells one by one. Here
+the one-round protocol's questions find all cells at once, so that every later round improves them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ldp_kmeans.protocols.adaptive import Adaptive
+from ldp_kmeans.protocols.adaptive.schedule import Schedule
+from ldp_kmeans.protocols.brief import cells
+from ldp_kmeans.protocols.one_round import OneRound
+from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
+from ldp_kmeans.protocols.settings import Settings
+
+SKETCH_PARTS = (0.2, 0.6)  # of the users, with very many rounds and with two
+# Of the rounds after it. The others search, with spare cells and by means under either objective.
+SETTLING_PARTS = {"means": 0.4, "median": 0.6}
+PIECE_SIGMAS = 2  # a piece of a cell must have a sum that can stand this far out of the noise
+FILLING_ROUNDS = 3  # before those last ones, the search has time to halve cells by itself
+
+
+def within_rounds(settings: Settings) -> Protocol:
+    """The adaptive protocol, or where that takes more than `settings.rounds`, a shorter plan."""
+    full, rounds = Adaptive(settings), settings.rounds
+    if rounds is None or rounds >= len(full.schedule()):
+        return full
+    return OneRound(settings) if rounds == 1 and settings.start is None else Brief(settings, rounds)
+
+
+class Brief(Protocol):
+    """Its state is the one-round protocol's during the sketch, and `Adaptive`'s from then on."""
+
+    def __init__(self, settings: Settings, rounds: int) -> None:
+        super().__init__(settings)
+
+        def among(part: float) -> Settings:
+            return replace(settings, users=max(round(settings.users * part), settings.k))
+
+        self._sketches = int(settings.start is None)
+        self._later = later = rounds - self._sketches
+        least, most = SKETCH_PARTS
+        self._edge = self._sketches * (least + (most - least) / later)
+        self._sketch, rest = OneRound(among(self._edge)), among(1 - self._edge)
+        settling = round(SETTLING_PARTS[settings.objective] * later) if settings.k > 1 else later
+        self._settling = settling = max(settling, 1)
+        self._rest = Adaptive(rest, settling_rounds=settling, search_rounds=later - settling)
+        noise = Schedule(rest.users, rest.dimension, rest.k, rest.epsilon).sum_noise(1)
+        self._least_share = PIECE_SIGMAS * math.sqrt(noise)
+
+    def schedule(self) -> list[PlannedRound]:
+        edge = self._edge
+        rest = [
+            PlannedRound(name, (edge + start * (1 - edge), edge + stop * (1 - edge)))
+            for name, (start, stop) in self._rest.schedule()
+        ]
+        return [PlannedRound("sketch", (0.0, edge))] * self._sketches + rest
+
+    def start(self, rng: np.random.Generator) -> State:
+        if self._sketches:
+            return self._sketch.start(rng)
+        return self._filled(self._rest.start(rng), 0, rng)
+
+    def ask(self, state: Any, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
+        if index < self._sketches:
+            return self._sketch.ask(state, index, rng)
+        return self._rest.ask(state, index - self._sketches, rng)
+
+    def update(
+        self,
+        state: Any,
+        index: int,
+        queries: Sequence[Any],
+        answers: Sequence[Any],
+        rng: np.random.Generator,
+    ) -> State:
+        if index < self._sketches:
+            summary = self._sketch.update(state, index, queries, answers, rng).summary
+            found = cells.from_sketch(summary, self.settings, rng)
+            state = self._rest.resume(found, rng)
+        else:
+            state = self._rest.update(state, index - self._sketches, queries, answers, rng)
+        return self._filled(state, index + 1 - self._sketches, rng)
+
+    def finish(self, state: Any, rng: np.random.Generator) -> Clusters:
+        return self._rest.finish(state, rng)
+
+    def _filled(self, state: Any, done: int, rng: np.random.Generator) -> State:
+        left = self._later - done
+        if not 0 < left <= FILLING_ROUNDS:
+            return state
+        count = cells.with_spares(self.settings) if left > self._settling else self.settings.k
+        return replace(state, cells=cells.filled(state.cells, count, self._least_share, rng))
