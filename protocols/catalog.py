@@ -6,9 +6,9 @@ from ldp_kmeans.protocols.settings import Settings
 
 def protocol_for(settings: Settings) -> Protocol:
     if settings.protocol == "adaptive":
-        from ldp_kmeans.protocols.adaptive import Adaptive
+        from ldp_kmeans.protocols.brief import within_rounds
 
-        return Adaptive(settings)
+        return within_rounds(settings)
     if settings.protocol == "one-round":
         from ldp_kmeans.protocols.one_round import OneRound
 
