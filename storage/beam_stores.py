@@ -1,4 +1,4 @@
-"""HDFS, Azure and any other filesystem that is registered with Beam."""
+"""HDFS, and any other filesystem that is registered with Beam."""
 
 import io
 import shutil
@@ -112,27 +112,3 @@ class Hdfs(BeamStore):
                 return self._rename(staged, path)
 
         return retried(path, rename_into_place)
-
-
-class Azure(BeamStore):
-    """Writes go through Azure's own client: a blob appears whole, and Beam's rename is a copy."""
-
-    def create(self, path: str, content: bytes) -> bool:
-        from azure.core.exceptions import ResourceExistsError
-
-        def upload() -> bool:
-            try:
-                self._blob(path).upload_blob(content, overwrite=False)  # If-None-Match: *
-            except ResourceExistsError:
-                return False
-            return True
-
-        return retried(path, upload)
-
-    def _upload(self, path: str, source: BinaryIO) -> None:
-        self._blob(path).upload_blob(source, overwrite=True)
-
-    def _blob(self, path: str) -> Any:
-        from apache_beam.io.azure.blobstorageio import parse_azfs_path
-
-        return self._system._blobstorageIO().client.get_blob_client(*parse_azfs_path(path))

@@ -92,14 +92,3 @@ def check_writable(folder: str, *, reachable: bool = True) -> None:
         delete(probe)
     except StorageError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
-
-
-def stage(path: str, content: bytes) -> str:
-    staged = beside(path)
-    write(staged, content)
-    return staged
-
-
-def publish(staged: str, path: str) -> None:
-    write(path, read(staged))
-    delete(staged)

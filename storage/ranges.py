@@ -4,7 +4,6 @@ import errno
 import io
 import os
 from collections.abc import Callable
-from typing import Any
 
 _LEAST, _MOST = 1 << 16, 1 << 23  # bytes of a request that reads ahead
 # A reader that has gone straight on for n bytes is fetched n / 4 more, so that a scan takes few
@@ -12,7 +11,9 @@ _LEAST, _MOST = 1 << 16, 1 << 23  # bytes of a request that reads ahead
 _AHEAD_DIVISOR = 4
 
 
-class RangeReader(io.RawIOBase):
+class RangeReader(io.BufferedIOBase):
+    """Not under io.BufferedReader, which makes one large read look like two in a row."""
+
     def __init__(self, size: int, fetch: Callable[[int, int], bytes]) -> None:
         self._size, self._fetch = size, fetch
         self._position = self._held_from = self._straight_from = 0
@@ -31,17 +32,25 @@ class RangeReader(io.RawIOBase):
         self._position = position
         return position
 
-    def readinto(self, buffer: Any) -> int:
-        part = self._take(len(buffer))
-        buffer[: len(part)] = part
-        return len(part)
+    def read(self, size: int | None = -1) -> bytes:
+        left, parts = self._size if size is None or size < 0 else size, []
+        while left and (part := self._take(left)):
+            parts.append(part)
+            left -= len(part)
+        return b"".join(parts)
 
-    def readall(self) -> bytes:
-        return b"".join(iter(lambda: bytes(self._take(self._size)), b""))
+    def read1(self, size: int = -1) -> bytes:
+        return bytes(self._take(size if size >= 0 else _LEAST))
+
+    def peek(self, size: int = 0) -> bytes:
+        """Without it, `readline` would go byte by byte."""
+        part = self.read1(io.DEFAULT_BUFFER_SIZE)
+        self._position -= len(part)
+        return part
 
     def _take(self, most: int) -> memoryview:
         start, held_to = self._position, self._held_from + len(self._held)
-        if start >= self._size:
+        if start >= self._size or not most:
             return memoryview(b"")
         if not self._held_from <= start < held_to:
             if start != held_to:

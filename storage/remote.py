@@ -8,7 +8,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar, cast
 
 from ldp_kmeans.storage.disk import naming, writer_on
 from ldp_kmeans.storage.errors import MissingFile, StorageError
@@ -68,7 +68,7 @@ class RemoteStore(Store):
         def fetch_with_retries(start: int, stop: int) -> bytes:
             return self._on_file(path, partial(fetch, start, stop))
 
-        return io.BufferedReader(RangeReader(entry.size, fetch_with_retries))
+        return cast(BinaryIO, RangeReader(entry.size, fetch_with_retries))
 
     def list(self, folder: str, start: str = "", hidden: bool = True) -> Iterable[Entry]:
         entries = retried(folder, lambda: [*self._list(folder, start)])

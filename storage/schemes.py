@@ -6,7 +6,8 @@ import sys
 from typing import Any
 
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.storage.beam_stores import Azure, BeamStore, Hdfs
+from ldp_kmeans.storage.azure_blobs import Azure
+from ldp_kmeans.storage.beam_stores import BeamStore, Hdfs
 from ldp_kmeans.storage.disk import Disk
 from ldp_kmeans.storage.gcs import Gcs
 from ldp_kmeans.storage.paths import is_remote
@@ -14,7 +15,6 @@ from ldp_kmeans.storage.s3 import S3
 from ldp_kmeans.storage.store import Store
 
 _DISK = Disk()
-_THROUGH_BEAM = {"hdfs": Hdfs, "azfs": Azure}
 _EXTRAS = {
     "s3": "ldp-kmeans[aws]",
     "gs": "ldp-kmeans[gcp]",
@@ -75,8 +75,8 @@ def _connect(scheme: str, given: _Same, process: int) -> Store:
     if scheme == "gs":
         return Gcs(options)
     if scheme == "azfs":
-        import azure.storage.blob  # noqa: F401  # Beam registers the scheme even without it
+        return Azure(options)
     for filesystem in FileSystem.get_all_subclasses():
         if filesystem.scheme() == scheme:
-            return _THROUGH_BEAM.get(scheme, BeamStore)(filesystem(pipeline_options=options))
+            return (Hdfs if scheme == "hdfs" else BeamStore)(filesystem(pipeline_options=options))
     raise ImportError(scheme)

@@ -6,6 +6,7 @@ the tests that take `place` run, against servers on loopback with dummy credenti
 PYTEST_DONT_REWRITE, as modules import it before they name it in `pytest_plugins`.
 """
 
+import base64
 import json
 import os
 import secrets
@@ -19,6 +20,7 @@ from pathlib import Path
 
 import pytest
 
+from ldp_kmeans.storage.azure_blobs import Azure
 from ldp_kmeans.storage.disk import Disk
 from ldp_kmeans.storage.gcs import Gcs
 from ldp_kmeans.storage.remote import RemoteStore
@@ -39,13 +41,15 @@ def place(request, tmp_path):
     if request.param == "disk":
         return str(tmp_path / "place")
     request.getfixturevalue(f"{request.param}_server")
-    return f"{request.param}://{BUCKET}/{secrets.token_hex(4)}"
+    account = "dummy/" * (request.param == "azfs")
+    return f"{request.param}://{account}{BUCKET}/{secrets.token_hex(4)}"
 
 
 def before_each_write(monkeypatch, hook):
     """Calls `hook(path)` just before any file appears, on any store."""
     moments = [(Disk, "_replace", 1), (RemoteStore, "write", 0)]
-    for store, name, position in [*moments, *((store, "create", 0) for store in (Disk, S3, Gcs))]:
+    moments += [(store, "create", 0) for store in (Disk, S3, Gcs, Azure)]
+    for store, name, position in moments:
         original = getattr(store, name)
 
         def hooked(self, *arguments, original=original, position=position):
@@ -97,6 +101,26 @@ def gs_server():
     with _serving([binary, *flags.split(), "-log-level", "error"], port, "GOOGLE_", environment):
         ask(f"{url}/storage/v1/b", {"name": BUCKET})
         yield url
+
+
+@pytest.fixture(scope="session")
+def azfs_server():
+    """Azurite, from npm, with its telemetry off."""
+    from azure.storage.blob import BlobServiceClient
+
+    port, key = _free_port(), base64.b64encode(b"dummy").decode()
+    endpoint = f"http://127.0.0.1:{port}/dummy"
+    connection = f"AccountName=dummy;AccountKey={key};BlobEndpoint={endpoint}"
+    environment = {
+        "AZURE_STORAGE_CONNECTION_STRING": connection,
+        "AZURITE_ACCOUNTS": f"dummy:{key}",
+    }
+    flags = f"--blobHost 127.0.0.1 --blobPort {port} --disableTelemetry --inMemoryPersistence"
+    azurite = Path(__file__).parents[1] / "build/stores/node_modules/.bin/azurite-blob"
+    program = [azurite, *flags.split(), "--silent", "--skipApiVersionCheck"]
+    with _serving(program, port, "AZURE_", environment):
+        BlobServiceClient.from_connection_string(connection).create_container(BUCKET)
+        yield endpoint
 
 
 def _free_port():

@@ -1,7 +1,7 @@
-# `make test-stores` runs every test that takes the fixture `place` against an S3 and a GCS server
+# `make test-stores` runs every test that takes the fixture `place` against S3, GCS and Azure servers
 # on loopback. Google's client makes Beam look for credentials, so it stays out of .venv.
 STORES_ENV := build/stores
-STORES ?= s3,gs
+STORES ?= s3,gs,azfs
 
 .PHONY: test-stores
 
@@ -11,5 +11,6 @@ test-stores: $(STORES_ENV)/.installed
 
 $(STORES_ENV)/.installed: tests/storage/requirements.txt pyproject.toml setup.py
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --requirement $< --editable ".[aws,test]"
+	$(@D)/bin/pip install --quiet --requirement $< --editable ".[aws,serve,test]"
+	npm install --prefix $(@D) --silent --no-audit --no-fund --ignore-scripts azurite@3.35.0
 	touch $@

@@ -1,5 +1,6 @@
 """What every store must do alike."""
 
+import io
 import pickle
 import random
 import threading
@@ -60,6 +61,7 @@ def test_reads_seek_anywhere(root):
             assert stream.read(size) + stream.read(size) == content[start : start + 2 * size]
         assert stream.seek(-8, 2) == len(content) - 8 and stream.read(99) == content[-8:]
         assert stream.seek(5) and stream.read() == content[5:] and stream.read(1) == b""
+        assert stream.seek(0) == 0 and list(stream) == list(io.BytesIO(content))
 
 
 def test_odd_characters_are_only_characters(root):
