@@ -24,11 +24,12 @@ def command_line(arguments: list[str]) -> list[str]:
             given[flag.replace("_", "-")] = value
     command = given.pop("--command", "nightly")
     table = [given.pop("--input")] if "--input" in given else []
+    redo = ["--redo"] * (given.pop("--redo", None) == "true")
     workers = [
         f"--sdk_container_image={os.environ['LDP_KMEANS_WORKER_IMAGE']}",
         "--sdk_location=container",
     ]
-    return [command, *table, *map("=".join, given.items()), *workers, *beam]
+    return [command, *table, *map("=".join, given.items()), *redo, *workers, *beam]
 
 
 if __name__ == "__main__":

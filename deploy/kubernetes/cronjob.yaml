@@ -11,10 +11,12 @@ data:
     user_id = "device"
     bounds = "bounds.json"
     state = "/data/state"
+    start_ledger_on = 2026-03-01  # your first night; later, an empty claim is an error
     k = 8
     epsilon = 2
     rotate = 7
     budget = 26
+    min_users = 5000
   bounds.json: |
     {"latitude": [-90, 90], "longitude": [-180, 180]}
 ---
@@ -26,12 +28,19 @@ spec:
   schedule: "30 2 * * *"
   timeZone: Etc/UTC
   concurrencyPolicy: Forbid
-  # A start after the next midnight would mean another "yesterday".
+  # A start or a retry after the next midnight would mean another "yesterday".
   startingDeadlineSeconds: 43200
   jobTemplate:
     spec:
-      # Every attempt is charged, so a crash loop would burn the budget.
-      backoffLimit: 0
+      # Exit status 75 means that nothing was charged and that waiting may help, so only that is
+      # retried, for over an hour. Any other crash loop would burn the budget.
+      backoffLimit: 20
+      podFailurePolicy:
+        rules:
+          - action: FailJob
+            onExitCodes: {containerName: nightly, operator: NotIn, values: [75]}
+          - action: FailJob
+            onPodConditions: [{type: DisruptionTarget, status: "True"}]
       activeDeadlineSeconds: 21600
       template:
         spec:
@@ -47,7 +56,12 @@ spec:
             - name: nightly
               image: ldp-kmeans:0.1.0
               command: [ldp-kmeans]
-              args: [nightly, --config=/config/nightly.toml, --date=yesterday]
+              args:
+                - nightly
+                - --config=/config/nightly.toml
+                - --date=yesterday
+                - --retry-exit-status=75
+                - --status-file=/dev/termination-log  # becomes the pod's termination message
               resources:
                 requests: {cpu: "1", memory: 2Gi}
                 limits: {memory: 4Gi}

@@ -12,7 +12,7 @@ import pytest
 
 from ldp_kmeans import storage
 from ldp_kmeans.cli.main import main
-from ldp_kmeans.schemas.night_files import Loss
+from ldp_kmeans.schemas.night_files import Charge, Loss
 from ldp_kmeans.server.nights import Nights
 from ldp_kmeans.server.results import load_model
 from ldp_kmeans.tables.users import Roster
@@ -115,6 +115,21 @@ def test_rotation_asks_each_user_once_in_n_nights(monkeypatch):
     # Stored ledgers rely on this split, so it must be the same in every version.
     assert len(asked[0]) == 6_023
     assert main(command(3, *flags)) == 2
+
+
+def test_ids_keep_their_groups_however_they_are_spelt_or_else_the_night_is_refused(capsys):
+    def asked(day, state, **table):
+        flags = (*QUICK, "--user-id=id", "--rotate=2", f"--state={state}")
+        code = main(command(day, *flags, **table))
+        return code or load_model(f"{state}/2026-03-0{day}").users
+
+    pq.read_table("points.parquet").to_pandas().astype(float).to_csv("floats.csv", index=False)
+    floats = {"table": "floats.csv"}
+    assert asked(1, "new", **floats) == 6_023
+    released = Charge("2026-02-28", Loss(1), Loss(12), "id", groups=2)
+    Nights("old").ledger().charge(released)
+    assert asked(1, "old", **floats) == 6_117  # as the first release grouped them
+    assert asked(2, "old") == 2 and "would be asked twice" in capsys.readouterr().err
 
 
 def test_composed_accounting_charges_delta():

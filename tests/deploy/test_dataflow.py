@@ -67,7 +67,13 @@ def test_fit_is_one_graph_without_sampling(site, tools, protocol):
 @pytest.mark.parametrize(
     "parameters",
     [
-        ["--config=nightly.toml", "--date=2026-03-01", "--user_id=device", "--radius="],
+        [
+            "--config=nightly.toml",
+            "--date=2026-03-01",
+            "--user_id=device",
+            "--radius=",
+            "--redo=true",
+        ],
         ["--command=fit", "--input=visits", "--user_id=device", *FIT],
     ],
 )

@@ -1,6 +1,7 @@
 """What can be checked of the files that need Docker or Kubernetes to run."""
 
 import argparse
+import json
 import re
 import shlex
 import shutil
@@ -37,7 +38,8 @@ def services(deploy):
     [
         f"hadolint {' '.join(DOCKERFILES)}",
         "check-jsonschema --builtin-schema vendor.compose-spec flink/compose.yaml",
-        "kubernetes-validate --strict kubernetes/cronjob.yaml",
+        "check-jsonschema --builtin-schema vendor.compose-spec collector/compose.yaml",
+        "kubernetes-validate --strict kubernetes/cronjob.yaml kubernetes/collector.yaml",
     ],
 )
 def test_validators_accept_the_files(deploy, tools, command):
@@ -95,12 +97,20 @@ def test_the_command_of_the_cronjob_runs_with_its_config(deploy, site, tmp_path)
     config, cronjob = yaml.safe_load_all((deploy / "kubernetes/cronjob.yaml").read_text())
     job = cronjob["spec"]["jobTemplate"]["spec"]
     assert croniter.is_valid(cronjob["spec"]["schedule"])
-    assert (job["backoffLimit"], job["template"]["spec"]["restartPolicy"]) == (0, "Never")
+    assert job["template"]["spec"]["restartPolicy"] == "Never"
+    rule = job["podFailurePolicy"]["rules"][0]
+    assert (rule["action"], rule["onExitCodes"]["operator"]) == ("FailJob", "NotIn")
+    (retried,) = rule["onExitCodes"]["values"]
 
     data = site.rename(tmp_path / "data")
     for name, text in config["data"].items():
         (tmp_path / name).write_text(text.replace('"/data/', f'"{data}/'))
     (container,) = job["template"]["spec"]["containers"]
     arguments = [word.replace("=/config/", f"={tmp_path}/") for word in container["args"]]
-    assert main([*arguments, "--date=2026-03-01"]) == 0
+    arguments = [word.replace("=/dev/", f"={tmp_path}/") for word in arguments]
+    ends = []
+    for day in (2, 1, 3):
+        code = main([*arguments, f"--date=2026-03-0{day}"])
+        ends.append((code, json.loads((tmp_path / "termination-log").read_text())["reason"]))
+    assert ends == [(2, "no-ledger"), (0, "finished"), (retried, "missing-input")]
     assert list(Nights(str(data / "state")).ledger().finished) == ["2026-03-01"]
