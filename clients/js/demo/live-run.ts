@@ -46,7 +46,9 @@ export class LiveRun {
       k: QUARTERS.length,
       epsilon: EPSILON,
       users: PEOPLE,
-      rounds: ROUNDS, turnout: TURNOUT, bounds,
+      rounds: ROUNDS,
+      turnout: TURNOUT,
+      bounds,
     };
     await ldpKmeans(
       "open",
@@ -71,7 +73,8 @@ export class LiveRun {
       collector: this.collector.address,
       epsilon: EPSILON,
       points: people(),
-      secret: this.secret, turnout: TURNOUT,
+      secret: this.secret,
+      turnout: TURNOUT,
       onRound: () => this.reports.push(0),
       onOutcome: (outcome) => (this.reports[this.reports.length - 1] += Number(outcome === "sent")),
     }));

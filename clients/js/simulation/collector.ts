@@ -22,7 +22,7 @@ export async function ldpKmeans(...words: string[]): Promise<string> {
 }
 
 export async function serve(run: string, ...flags: string[]): Promise<RunningCollector> {
-  const child = spawn(COMMAND, ["serve", run, "--port", "0",  ...flags], {
+  const child = spawn(COMMAND, ["serve", run, "--port", "0", ...flags], {
     stdio: ["ignore", "pipe", "inherit"],
   });
   const terminate = () => child.kill();

@@ -18,7 +18,7 @@ export interface Fleet {
   /** The collector's pass key, if it has one. */
   secret?: string;
   /** The chance that a device is awake during a round. */
- turnout?: number;
+  turnout?: number;
   onOutcome(outcome: Outcome): void;
   /** Called when a round has closed. */
   onRound?(): void;
@@ -44,8 +44,8 @@ export async function playFleet(fleet: Fleet): Promise<void> {
     const work = async () => {
       for (let next; (next = queue.pop());) {
         const outcome = Math.random() < turnout ? await next.device.checkIn(next.point) : null;
-if (outcome === null || outcome === "not-asked") waiting.push(next);
-if (outcome) fleet.onOutcome(outcome);
+        if (outcome === null || outcome === "not-asked") waiting.push(next);
+        if (outcome) fleet.onOutcome(outcome);
       }
     };
     await Promise.all(Array.from({ length: AT_ONCE }, work));
@@ -59,10 +59,10 @@ function isFinished(parameters: string): boolean {
 }
 
 async function nextRound(watcher: Device, last: string): Promise<string> {
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; ) {
+  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline;) {
     const round = await watcher.fetchRound();
     if (round !== last) return round;
-await sleep(CACHE_MS);
+    await sleep(CACHE_MS);
   }
   throw new Error("the round did not close");
 }

@@ -24,7 +24,7 @@ export class Collector {
     private readonly maxBytes: number,
   ) {
     // In a page, the address may be a path on the page's own origin.
-    const url = new URL(address, typeof location === "undefined" ? undefined : location.href);
+    const url = new URL(address, inBrowser() ? location.href : undefined);
     if (!["http:", "https:"].includes(url.protocol)) {
       throw new TypeError("the collector's address must start with http:// or https://");
     }
@@ -34,7 +34,7 @@ export class Collector {
   round(): Promise<Published> {
     const { cached } = this;
     // A browser revalidates by itself, and the header would cost it a preflight request.
-    const revalidate = cached && typeof location === "undefined";
+    const revalidate = cached && !inBrowser();
     const headers: HeadersInit = revalidate ? { "If-None-Match": cached.tag } : {};
     return this.request("round", { headers }, async (response) => {
       const needsPass = response.headers.get("Ldp-Pass") === "required";
@@ -87,7 +87,9 @@ export class Collector {
         wait += retryAfterMs(headers.get("Retry-After"));
       } catch (cause) {
         if (cause instanceof Refusal || cause instanceof CollectorError) throw cause;
-        failure = new CollectorError(`${this.address} did not answer`, undefined, { cause });
+        // A page is not told whether the network or the same-origin policy stopped it.
+        const hint = inBrowser() ? ", or its --cors does not name this site" : "";
+        failure = new CollectorError(`${this.address} did not answer${hint}`, undefined, { cause });
       } finally {
         clearTimeout(timer);
       }
@@ -130,6 +132,10 @@ function retryAfterMs(header: string | null): number {
   const text = header ?? "0";
   const wait = /^\d+$/.test(text) ? 1000 * Number(text) : Date.parse(text) - Date.now();
   return wait > 0 ? wait : 0;
+}
+
+function inBrowser(): boolean {
+  return typeof location !== "undefined";
 }
 
 function isOffline(): boolean {

@@ -124,10 +124,10 @@ export class Device<const Column extends string = string> {
   /** The round, if it is sound and within this device's limits. Null once the run has finished. */
   #accept(parameters: string | Uint8Array): Round | null {
     const { maxParameterBytes, maxEpsilon, columns } = this.#options;
-    if (parameters.length > maxParameterBytes) throw tooLarge(maxParameterBytes);
-    const round = readRound(
-      typeof parameters === "string" ? parameters : new TextDecoder().decode(parameters),
-    );
+    const isText = typeof parameters === "string";
+    const size = isText ? parameters.length : parameters.byteLength;
+    if (size > maxParameterBytes) throw tooLarge(maxParameterBytes);
+    const round = readRound(isText ? parameters : new TextDecoder().decode(parameters));
     if (round.name === "finished") return null;
     const epsilon = Math.max(...round.questions.map(({ randomizer }) => randomizer.epsilon));
     refuseUnless(

@@ -6,7 +6,9 @@ type Value = number | null | undefined;
 export type Point<Column extends string = string> =
   | { readonly [name in Column]: Value }
   | ReadonlyMap<Column, Value>
-  | ArrayLike<Value>
+  | readonly Value[]
+  | Float32Array
+  | Float64Array
   | null
   | undefined;
 

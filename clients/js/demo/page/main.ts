@@ -85,10 +85,11 @@ next.onclick = () => {
   return backEnd("POST", "next-run");
 };
 showBudget().catch((error: unknown) => (byId("status").textContent = String(error)));
-for (let shown = ""; ; ) {
+for (let shown = ""; ;) {
   const progress = await backEnd<Progress>("GET", "progress").catch(() => null);
   if (!progress) byId("crowd").textContent = "The demo's server has stopped.";
-  else if (progress.collector !== collector) location.reload(); // for a new run
+  else if (progress.collector !== collector)
+    location.reload(); // for a new run
   else if (JSON.stringify(progress) !== shown) show(progress);
   shown = JSON.stringify(progress);
   await new Promise((resolve) => setTimeout(resolve, POLL_MS));

@@ -5,7 +5,6 @@ import { json } from "node:stream/consumers";
 import { serve } from "../../simulation/collector.js";
 import { type Fleet, playFleet } from "../../simulation/fleet.js";
 
-
 const fleet = (await json(process.stdin)) as Fleet;
 const collector = await serve(process.argv[2]);
 const outcomes: Record<string, number> = {};
