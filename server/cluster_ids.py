@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from ldp_kmeans.protocols.model import Model
-from ldp_kmeans.server.cluster_changes import changes_between, families  # noqa: F401
+from ldp_kmeans.server.cluster_changes import families
 from ldp_kmeans.server.compared_clusters import Clusters, comparable
 
 _ABOUT_AS_NEAR = 2  # parts of sizes up to 2 to 1 lie this unevenly about the centre of the whole
