@@ -103,7 +103,12 @@ def run(arguments: argparse.Namespace) -> None:
         app = make_app(desk, Pages(status_page.render, html.render), arguments.cors)
         host = f"[{arguments.host}]" if ":" in arguments.host else arguments.host
         print(f"Serving http://{terminal.printable(host)}:{listener.getsockname()[1]}", flush=True)
-        if watch.sight.offer.finished:
+        if series:
+            terminal.note(
+                f"Each run is followed by one in {series.folder}, once it has finished and "
+                f"{series.every / 3600:g} hours have passed since it opened (see --every)."
+            )
+        elif watch.sight.offer.finished:
             terminal.note("The run has finished, and devices are told so.")
         service.serve(
             desk,
