@@ -16,6 +16,7 @@ from ldp_kmeans.cli import flags, startup, terminal
 from ldp_kmeans.mechanisms.errors import InputError
 
 COMMANDS = {
+    "sample": "write made-up tables to learn with",
     "plan": "see what a setting can find, without any data",
     "fit": "cluster a table, randomizing every user's report on the way",
     "recluster": "merge a model's clusters into fewer, at no cost in privacy",
@@ -34,6 +35,7 @@ COMMANDS = {
 
 _EXAMPLES = """\
 examples:
+  ldp-kmeans sample .
   ldp-kmeans plan --users 500000 --dim 2 --k 8 --epsilon 2
   ldp-kmeans fit visits.parquet --k 8 --epsilon 2 --bounds bounds.json --output out/
 

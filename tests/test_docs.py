@@ -7,9 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from tests import support
@@ -33,13 +30,7 @@ def folder(tmp_path, monkeypatch):
     """The files that the examples speak of."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    longitude, latitude = support.blobs(100_000).T
-    visits = pa.table({"latitude": latitude, "longitude": longitude, "device": np.arange(100_000)})
-    yesterday = np.datetime64("now", "D") - 1
-    for path in ("visits.parquet", "visits/part.parquet", f"visits/{yesterday}/part.parquet"):
-        Path(path).parent.mkdir(exist_ok=True)
-        pq.write_table(visits, path)
-    support.write_bounds(tmp_path, {"latitude": [-90, 90], "longitude": [-180, 180]})
+    assert support.run("sample", ".") == 0
     flags = ("--k", 3, "--epsilon", 4, "--bounds", "bounds.json", "--output", "out")
     assert support.run("fit", "visits.parquet", *flags) == 0
 

@@ -47,7 +47,9 @@ class Belief(State):
 
 
 class Adaptive(Protocol):
-    def __init__(self, settings: Settings, settling_rounds: int = 0, search_rounds: int = 0) -> None:
+    def __init__(
+        self, settings: Settings, settling_rounds: int = 0, search_rounds: int = 0
+    ) -> None:
         """With `settling_rounds`, it takes those after `search_rounds`, from `resume`'s cells."""
         super().__init__(settings)
         self._schedule = Schedule(settings.users, settings.dimension, settings.k, settings.epsilon)
