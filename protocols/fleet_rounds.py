@@ -29,10 +29,11 @@ class FleetRounds:
         self.expected_reports = [round(settings.users * part) for part in parts]
 
     def begin(self) -> tuple[Progress, Probes]:
-        progress = begin(self._protocol)
-        if progress.round is None or len(self.expected_reports) == 1 or self._settings.edition == 1:
+        progress, rounds = begin(self._protocol), len(self.expected_reports)
+        if progress.round is None or rounds == 1 or self._settings.edition == 1:
             return progress, ()
-        return progress, probing.first_probes(self._settings, progress.round)
+        blind = (probing.blind_probe(self._settings),)
+        return progress, probing.with_closer_probe(blind, progress.round, rounds)
 
     def published(self, planned: Round, probes: Probes) -> Round:
         """Every band of slots is divided alike: among the protocol's questions, then the probes."""
@@ -75,8 +76,8 @@ class FleetRounds:
             )
             counted.append(probe.counted(tally))
         progress, probes = replace(progress, history=(*progress.history[:-1], record)), (*counted,)
-        if progress.round and progress.round.index + 1 < len(self.expected_reports):
-            probes = probing.with_closer_probe(probes, progress.round)
+        if progress.round:
+            probes = probing.with_closer_probe(probes, progress.round, len(self.expected_reports))
         return progress, probes
 
     def participation(self, finished: Progress, probes: Probes) -> Participation:

@@ -23,7 +23,8 @@ FALSE_ALARMS = 0.02  # the most runs of a well mixed fleet that are said to diff
 WANTED_NOISE = 0.02  # in a round's share of one bin; a smaller difference does the centres no harm
 PARTS = (0.005, 0.04)  # of a round's devices: enough for whole slots, and too few to be missed
 _CELLS = 4  # each is two bins, and every bin adds noise to the others
-_SHUFFLES = 1999
+_INNER_RING = 0.8  # of the distance to the domain's middle: about half of a quadrant's area
+_SHUFFLES = 999
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +46,27 @@ def probing_part(epsilon: float, expected_reports: int) -> float:
     return min(max(wanted / max(expected_reports, 1), PARTS[0]), PARTS[1])
 
 
-def first_probes(settings: Settings, first: Round) -> tuple[Probe, ...]:
+def blind_probe(settings: Settings) -> Probe:
     """One that is laid over the whole domain, knowing nothing of the data."""
     half_widths = settings.domain.half_widths
-    rng = np.random.default_rng(settings.public_seed)
-    signs = rng.choice([-1.0, 1.0], len(half_widths))
+    signs = np.random.default_rng(settings.public_seed).choice([-1.0, 1.0], len(half_widths))
     # The widest columns get different signs, so that two columns are cut into their quadrants.
     turned = signs * (-1) ** np.argsort(np.argsort(-half_widths))
     corners = np.array([signs, -signs, turned, -turned]) * half_widths
     centers = corners / (2 * max(float(np.sqrt(squared_lengths(half_widths))), 1))
-    return with_closer_probe((_probe(centers, 0.8 * np.sqrt(squared_lengths(centers))),), first)
+    return _probe(centers, _INNER_RING * np.sqrt(squared_lengths(centers)))
 
 
-def with_closer_probe(probes: tuple[Probe, ...], coming: Round) -> tuple[Probe, ...]:
-    """Adds a second once some centres are known, as data may fill one bin of the first."""
-    queries = (question.query for question in coming.questions if len(probes) == 1)
-    for query in queries:
-        if isinstance(query, Rings) and len(query.centers) > 1:
-            return (*probes, _probe(query.centers[:_CELLS], query.radii[:_CELLS]))
+def with_closer_probe(probes: tuple[Probe, ...], coming: Round, rounds: int) -> tuple[Probe, ...]:
+    """The data may fill one bin of the blind probe, so two more go where the run has centres.
+
+    One is added as soon as there are any, and one half-way, when they are better.
+    """
+    wanted = 2 if coming.index < rounds // 2 else 3
+    if 0 < len(probes) < wanted and coming.index + 1 < rounds:
+        for query in (question.query for question in coming.questions):
+            if isinstance(query, Rings) and len(query.centers) > 1:
+                return (*probes, _probe(query.centers[:_CELLS], query.radii[:_CELLS]))
     return probes
 
 

@@ -30,7 +30,9 @@ def within_rounds(settings: Settings) -> Protocol:
     full, rounds = Adaptive(settings), settings.rounds
     if rounds is None or rounds >= len(full.schedule()):
         return full
-    return OneRound(settings) if rounds == 1 and settings.start is None else Brief(settings, rounds)
+    if rounds == 1 and (settings.start is None or len(settings.start.centers) < settings.k):
+        return OneRound(settings)
+    return Brief(settings, rounds)
 
 
 class Brief(Protocol):
