@@ -74,7 +74,8 @@ def misreadings(bounds: Any, values: np.ndarray, table: Any, user_ids: Any) -> I
             f"bounds is read as (low, high): the first column lies in {a:g}..{c:g} and the second "
             f"in {b:g}..{d:g}. If you meant a pair for each column, give {_BY_COLUMN}."
         )
-    index, own = (getattr(one, "index", None) for one in (table, user_ids))
+    index: Any = getattr(table, "index", None)
+    own = getattr(user_ids, "index", None)
     is_indexed = hasattr(index, "equals") and hasattr(own, "equals")
     if is_indexed and not index.equals(own) and index.isin(own).all():
         yield "user_ids is matched to X by position, though its index is in another order."
@@ -132,7 +133,7 @@ def users_of(points: np.ndarray, user_ids: Any, seed: int | None) -> Block:
 
     from ldp_kmeans.tables import arrays
     from ldp_kmeans.tables.failures import BadCell
-    from ldp_kmeans.tables.source import Field, Kind
+    from ldp_kmeans.tables.source import FileField, Kind
     from ldp_kmeans.tables.user_ids import (
         ids_from_arrow,
         ids_from_bytes,
@@ -151,7 +152,7 @@ def users_of(points: np.ndarray, user_ids: Any, seed: int | None) -> Block:
     cells = np.asarray(user_ids, None if is_typed else object)
     if cells.shape != (len(points),):
         raise InputError(f"user_ids must have one id for each of the {len(points):,} rows")
-    field = Field("user_ids", Kind.OTHER, "user_ids")
+    field = FileField("user_ids", Kind.OTHER, "user_ids")
     try:
         if cells.dtype.kind in "iuf" and cells.itemsize <= 8:
             ids = ids_from_arrow(arrays.from_numbers(cells), field)

@@ -103,7 +103,7 @@ def _vectors(column: Any, name: str) -> np.ndarray | None:
 
     from ldp_kmeans.tables import vectors
     from ldp_kmeans.tables.failures import BadCell
-    from ldp_kmeans.tables.source import Field, Kind
+    from ldp_kmeans.tables.source import FileField, Kind
 
     try:
         array = column.to_arrow() if hasattr(column, "to_arrow") else column
@@ -116,7 +116,7 @@ def _vectors(column: Any, name: str) -> np.ndarray | None:
     array = getattr(array, "storage", array)
     length = int(next(filter(None, vectors.lengths(array)), 0))
     try:
-        return vectors.matrix(array, Field(name, Kind.VECTOR, name, length)) if length else None
+        return vectors.matrix(array, FileField(name, Kind.VECTOR, name, length)) if length else None
     except BadCell as cell:
         raise InputError(f"X, row {cell.row}, column {name!r}: {cell.problem}") from None
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ldp_kmeans.tables.failures import BadCell
-from ldp_kmeans.tables.source import Field
+from ldp_kmeans.tables.source import FileField
 
 
 def is_numeric(kind: pa.DataType) -> bool:
@@ -44,7 +44,7 @@ def from_numbers(values: np.ndarray) -> pa.Array:
 
 
 def point_matrix(
-    rows: int, columns: dict[str | int, np.ndarray], fields: Sequence[Field]
+    rows: int, columns: dict[str | int, np.ndarray], fields: Sequence[FileField]
 ) -> np.ndarray:
     """Gathers the fields from columns by key, where a list column is a matrix."""
     if len(columns) == 1 and (only := columns[fields[0].key]).ndim == 2:

@@ -16,7 +16,7 @@ from ldp_kmeans.tables.batches import batch_of_records
 from ldp_kmeans.tables.failures import BadCell
 from ldp_kmeans.tables.files import File
 from ldp_kmeans.tables.numerals import Notation
-from ldp_kmeans.tables.source import SAMPLE_LISTS, Batch, Field, Kind, Selection, Source, Votes
+from ldp_kmeans.tables.source import SAMPLE_LISTS, Batch, FileField, Kind, Selection, Source, Votes
 
 PIECE_BYTES = 16 << 20
 _MARKER_BYTES = 16
@@ -100,9 +100,11 @@ def inspect(file: File) -> Source | None:
         lists = [name for name, kind in kinds.items() if kind is Kind.VECTOR]
         rows, lengths = _first_lengths(chain([first], records), lists)
     fields = [
-        Field(name, kind, name, next(iter(lengths[name]), 0), votes=Votes(lists=len(lengths[name])))
+        FileField(
+            name, kind, name, next(iter(lengths[name]), 0), votes=Votes(lists=len(lengths[name]))
+        )
         if kind is Kind.VECTOR
-        else Field(name, kind, name)
+        else FileField(name, kind, name)
         for name, kind in kinds.items()
     ]
     width = sum(field.length or 1 for field in fields)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ldp_kmeans.tables import arrays, vectors
 from ldp_kmeans.tables.failures import BadCell
 from ldp_kmeans.tables.numerals import Notation, parse_numbers
-from ldp_kmeans.tables.source import Batch, Field, Selection
+from ldp_kmeans.tables.source import Batch, FileField, Selection
 from ldp_kmeans.tables.user_ids import ids_from_arrow, ids_from_objects
 
 
@@ -61,7 +61,7 @@ def _numbers(cells: list[Any], column: str, notation: Notation) -> np.ndarray:
     return parse_numbers(arrays.text_as_binary(texts), notation, column)
 
 
-def _vectors(cells: list[Any], field: Field, notation: Notation) -> np.ndarray:
+def _vectors(cells: list[Any], field: FileField, notation: Notation) -> np.ndarray:
     cells = [vectors.as_list(cell, field.length) for cell in cells]
     lengths = [len(cell) if type(cell) is list else 0 if cell is None else -1 for cell in cells]
     rows = np.flatnonzero(vectors.check_lengths(np.array(lengths), field))

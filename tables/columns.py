@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_DIMENSION
 from ldp_kmeans.tables.evidence import fold
-from ldp_kmeans.tables.source import Field, Kind, Selection, Source, Support
+from ldp_kmeans.tables.source import FileField, Kind, Selection, Source, Support
 
 _MAX_FILE_WIDTH = 100_000  # used or not: each column costs time before any is chosen
 _LISTED_NAMES = 12
@@ -30,11 +30,11 @@ class Matcher:
 
     def __init__(self, source: Source, user_id: str | None) -> None:
         self._source = source
-        self._by_name: dict[str, list[Field]] = defaultdict(list)
+        self._by_name: dict[str, list[FileField]] = defaultdict(list)
         for field in source.fields:
             self._by_name[fold(field.name)].append(field)
         for name, cell in source.file.partitions:
-            self._by_name.setdefault(fold(name), [Field(name, Kind.INDEX, name, constant=cell)])
+            self._by_name.setdefault(fold(name), [FileField(name, Kind.INDEX, name, constant=cell)])
         self._has_lists = any(field.length for field in source.fields)
         self._user_id = None if user_id is None else self._require(user_id, [user_id])
         if self._user_id and self._user_id.kind is Kind.VECTOR:
@@ -75,7 +75,7 @@ class Matcher:
             seen.add(field)
         return Selection(tuple(fields), self._user_id)
 
-    def _fields_of(self, kind: Kind) -> list[Field]:
+    def _fields_of(self, kind: Kind) -> list[FileField]:
         fields = self._candidates(kind)
         if any(field.support is Support.THIN for field in fields):
             # The name may come from those few rows too, so it is not quoted.
@@ -86,7 +86,7 @@ class Matcher:
         self.has_inferred |= any(field.votes for field in self._source.fields)
         return fields
 
-    def _candidates(self, kind: Kind) -> list[Field]:
+    def _candidates(self, kind: Kind) -> list[FileField]:
         return [
             field
             for field in self._source.fields
@@ -96,7 +96,7 @@ class Matcher:
             and not _is_index(fold(field.name))
         ]
 
-    def _elements(self, vector: Field) -> list[Field]:
+    def _elements(self, vector: FileField) -> list[FileField]:
         if vector.support is not Support.PLAIN:
             raise InputError(
                 f"{self._source.file}: too few rows of column {vector.name!r} hold a list to tell "
@@ -106,7 +106,7 @@ class Matcher:
         self.has_inferred |= vector.votes is not None
         return [_element(vector, position) for position in range(vector.length)]
 
-    def _by_position(self, names: Sequence[str]) -> list[Field] | None:
+    def _by_position(self, names: Sequence[str]) -> list[FileField] | None:
         found = [self._find(name) for name in names]
         if all(found):
             return None
@@ -121,7 +121,7 @@ class Matcher:
                 fields = self._fields_of(Kind.NUMBER)
         return fields if len(fields) == len(names) else None
 
-    def _find(self, name: str) -> Field | None:
+    def _find(self, name: str) -> FileField | None:
         alike = self._by_name.get(fold(name), [])
         matches = [field for field in alike if field.name == name] or alike
         if len(matches) > 1:
@@ -136,7 +136,7 @@ class Matcher:
             return _element(vector, int(position))
         return None
 
-    def _require(self, name: str, asked: Sequence[str]) -> Field:
+    def _require(self, name: str, asked: Sequence[str]) -> FileField:
         if field := self._find(name):
             return field
         source = self._source
@@ -158,7 +158,7 @@ class Matcher:
         own = (_letters(field.name) for field in self._source.fields)
         return not set(map(_letters, names)).isdisjoint(own)
 
-    def _check_usable(self, field: Field) -> None:
+    def _check_usable(self, field: FileField) -> None:
         file = self._source.file
         if field == self._user_id:
             raise InputError(f"{file}: column {field.name!r} is both the user id and a coordinate")
@@ -175,7 +175,7 @@ class Matcher:
         return " (if the file is misread, see --delimiter, --encoding and --no-header)"
 
 
-def _shared_fields(source: Source) -> Sequence[Field]:
+def _shared_fields(source: Source) -> Sequence[FileField]:
     """A JSON key that only one row has is that row's own text, and is not quoted."""
     shared = [field for field in source.fields if field.votes is None or sum(field.votes) > 1]
     return shared if source.omits_nulls and shared else source.fields
@@ -185,11 +185,11 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, fold(name))) or name
 
 
-def _element(vector: Field, position: int) -> Field:
+def _element(vector: FileField, position: int) -> FileField:
     return vector._replace(name=f"{vector.name}_{position}", kind=Kind.NUMBER, element=position)
 
 
-def _listed(fields: Sequence[Field]) -> str:
+def _listed(fields: Sequence[FileField]) -> str:
     names = [
         repr(field.name[:60]) + (f" (a list of {field.length})" if field.length else "")
         for field in fields[:_LISTED_NAMES]

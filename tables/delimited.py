@@ -1,5 +1,6 @@
 """CSV and TSV."""
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from ldp_kmeans.tables.csv_records import Records, read_records, starts_record
 from ldp_kmeans.tables.evidence import kind_of
 from ldp_kmeans.tables.failures import BadCell
 from ldp_kmeans.tables.options import ReadOptions
-from ldp_kmeans.tables.source import Batch, Field, Selection, Source, position_name
+from ldp_kmeans.tables.source import Batch, FileField, Selection, Source, position_name
 from ldp_kmeans.tables.stretches import Stretch, stretches_of
 from ldp_kmeans.tables.text import Sample, TextFile
 from ldp_kmeans.tables.user_ids import ids_from_bytes
@@ -53,6 +54,8 @@ class DelimitedRows:
         for records in read_records(text, self.delimiter):
             below = records[0 if text.start else records.lines.searchsorted(self.first_line) :]
             widths = below.blank_widths()
+            if self.width == 1:  # spaces and marks are then a cell's text, wherever they stand
+                widths[below.ends - below.starts > 1] = 0
             is_null = widths == self.width
             is_filled = (widths == 0)[(widths == 0) | (is_null & (selection.user_id is None))]
             if not is_filled.any():
@@ -96,7 +99,7 @@ class DelimitedRows:
         ids = ids_from_bytes(columns[user.key], user) if user else None
         return Batch(arrays.point_matrix(len(records), values, selection.values), ids)
 
-    def _numbers(self, columns: Columns, field: Field) -> np.ndarray:
+    def _numbers(self, columns: Columns, field: FileField) -> np.ndarray:
         cells = columns[field.key]
         if cells.type == pa.binary():
             return numerals.parse_numbers(cells, self.notation, field.name)
@@ -113,6 +116,8 @@ class DelimitedRows:
         spare = [str(position) for position in range(self.named_width, self.width)]
         types.update(dict.fromkeys(spare, pa.binary()))
         data = records.joined()
+        if data.startswith(codecs.BOM_UTF8):  # Arrow would drop it from the first cell
+            return None
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(data),
@@ -166,7 +171,7 @@ def inspect(sample: Sample, options: ReadOptions, wanted: Sequence[str]) -> Sour
         votes, first_text = numerals.count_votes(cells)
         line = None if first_text is None else rows[first_text].line
         name = name.encode(errors="surrogateescape").decode(errors="replace")
-        fields.append(Field(name, kind_of(votes), position, text_line=line, votes=votes))
+        fields.append(FileField(name, kind_of(votes), position, text_line=line, votes=votes))
         marks.append(numerals.Marks.of(cells if votes.numbers else ()))
     sampled, first_line = len(rows), header.line + 1 if header else rows[0].line
 

@@ -48,12 +48,17 @@ def live_files(root: str, found: Mapping[str, File], is_whole: bool) -> list[Fil
     for action in added.select({"path", "partition"} & set(added.column_names)).to_pylist():
         location = _location(root, action["path"])
         if is_whole or location in found:
-            known = found.get(location) or File(location, location, storage.stat(location).size)
+            known = found.get(location) or _unlisted(location)
             cells = (action.get("partition") or {}).items()
             partitions = tuple((names.get(k, k), "" if c is None else str(c)) for k, c in cells)
             rows = deleted.get(location.rpartition("/")[2], b"")
             files.append(replace(known, partitions=partitions, schema=stored, deleted_rows=rows))
     return files
+
+
+def _unlisted(location: str) -> File:
+    entry = storage.stat(location)
+    return File(location, location, entry.size, entry.identity)
 
 
 @contextmanager

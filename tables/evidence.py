@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ldp_kmeans.mechanisms.errors import InputError
-from ldp_kmeans.tables.source import SAMPLE_ROWS, Field, Kind, Source, Support, Votes
+from ldp_kmeans.tables.source import SAMPLE_ROWS, FileField, Kind, Source, Support, Votes
 
 _PLAIN_ROWS = 10  # or a third of a sample that is smaller
 _PLAIN_SHARE = 0.01  # of a sample that is larger
@@ -46,7 +46,7 @@ def settle(sources: Sequence[Source]) -> list[Source]:
         if source.omits_nulls:
             present = dict(fields)
             absent = {name: alike[0].name for name, alike in peers.items() if name not in present}
-            fields += [(name, Field(key, Kind.EMPTY, key)) for name, key in absent.items()]
+            fields += [(name, FileField(key, Kind.EMPTY, key)) for name, key in absent.items()]
         settled.append(replace(source, fields=[_adopt(own, pooled[name]) for name, own in fields]))
     return settled
 
@@ -71,7 +71,7 @@ def _with_shared_names(sources: Sequence[Source]) -> Sequence[Source]:
     return [source if source.has_names else with_names(source) for source in sources]
 
 
-def _by_name(source: Source) -> list[tuple[str, Field]]:
+def _by_name(source: Source) -> list[tuple[str, FileField]]:
     """Each field with the name under which other files know it."""
     names = [fold(field.name) for field in source.fields]
     times = Counter(names)
@@ -81,7 +81,7 @@ def _by_name(source: Source) -> list[tuple[str, Field]]:
     ]
 
 
-def _pool(fields: list[Field], rows: int) -> Field:
+def _pool(fields: list[FileField], rows: int) -> FileField:
     first = next((field for field in fields if field.kind is not Kind.EMPTY), fields[0])
     if first.votes is None:
         return first
@@ -98,14 +98,14 @@ def _pool(fields: list[Field], rows: int) -> Field:
     return first._replace(kind=kind, length=length, votes=votes, support=support)
 
 
-def _votes_of(field: Field) -> Votes:
+def _votes_of(field: FileField) -> Votes:
     """A schema speaks for all of its file's rows."""
     is_text = field.kind in (Kind.OTHER, Kind.NESTED)
     holds = (field.kind is Kind.NUMBER, field.kind is Kind.VECTOR, is_text)
     return field.votes or Votes(*(SAMPLE_ROWS * one for one in holds))
 
 
-def _adopt(own: Field, pooled: Field) -> Field:
+def _adopt(own: FileField, pooled: FileField) -> FileField:
     if own.votes is None and own.kind is not Kind.EMPTY:
         return own
     kind = pooled.kind

@@ -32,7 +32,7 @@ def without_values(file: object, action: Callable[[], T]) -> T:
     try:
         return action()
     except InputError as error:
-        failure = InputError(str(error))
+        failure = type(error)(str(error))
     except StorageError as error:  # it says nothing about what the file holds
         failure = type(error)(error.errno, error.strerror, error.filename)
     except MemoryError:

@@ -20,7 +20,7 @@ from ldp_kmeans.tables.failures import BadCell
 from ldp_kmeans.tables.options import ReadOptions
 from ldp_kmeans.tables.source import (
     Batch,
-    Field,
+    FileField,
     Kind,
     Selection,
     Source,
@@ -170,7 +170,7 @@ def _parse(text: TextFile, number: int, line: bytes, list_length: int | None) ->
     )
 
 
-def _describe(key: str | int, cells_by_line: dict[int, Any]) -> Field:
+def _describe(key: str | int, cells_by_line: dict[int, Any]) -> FileField:
     lengths, others = [], {}
     for line, stored in cells_by_line.items():
         cell = vectors.as_list(stored, MAX_DIMENSION)
@@ -182,7 +182,7 @@ def _describe(key: str | int, cells_by_line: dict[int, Any]) -> Field:
     votes = votes._replace(lists=len(lengths))
     is_nested = votes.texts and all(type(cell) is dict for cell in others.values())
     kind = kind_of(votes)
-    return Field(
+    return FileField(
         key if isinstance(key, str) else position_name(key),
         Kind.NESTED if is_nested and kind is Kind.OTHER else kind,
         key,

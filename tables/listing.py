@@ -1,10 +1,10 @@
 """Finds the files that hold a table's rows: all of them, and each of them once."""
 
+import errno
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from urllib.parse import unquote
 
 from ldp_kmeans import storage
@@ -14,12 +14,17 @@ from ldp_kmeans.tables.files import File
 # Markers, checksums and notes that lie beside part files.
 _NOT_DATA = re.compile(r"[_.].*|readme(\..*)?|.*\.(crc|md|avsc|bounds\.json)|.*_\$folder\$", re.I)
 _HIDDEN_FOLDER = re.compile(r"\..*|_[^=]*")  # _day=3 is a partition
+_WILDCARD = re.compile(r"[*?[]")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _COMPRESSED = re.compile(r"\.(gz|bz2|xz)$")
 # These formats keep old and deleted rows in files that only their own records tell from the rest.
 _TABLE_RECORDS = re.compile(
     r"/(?:(?P<Delta>_delta_log)/|(?P<Hudi>\.hoodie)/|(?P<Iceberg>metadata)/[^/]*\.metadata\.json)"
 )
+
+
+class NoInput(InputError):
+    """There is no data at the path, which may only mean that it has not come yet."""
 
 
 def find_files(pattern: str) -> list[File]:
@@ -31,18 +36,18 @@ def find_files(pattern: str) -> list[File]:
     entries = storage.find(pattern)
     if [entry.name for entry in entries] == [whole]:
         return [_file(entries[0], pattern, whole)]
-    is_plain_path = not (storage.is_remote(pattern) or re.search(r"[*?[]", pattern))
+    is_plain_path = not (storage.is_remote(pattern) or _WILDCARD.search(pattern))
     if is_plain_path and not storage.exists(pattern):
-        raise InputError(f"{pattern}: no such file or folder")
+        raise NoInput(f"{pattern}: no such file or folder")
     spelt_out = set(whole.split("/"))
-    data = [entry for entry in entries if _is_data(entry.name, spelt_out)]
-    files = [_file(entry, pattern, whole) for entry in _each_once(data)]
-    for root, kind in _table_roots([entry.name for entry in entries], files, spelt_out).items():
+    files = [_file(entry, pattern, whole) for entry in entries if _is_data(entry.name, spelt_out)]
+    paths = [*(entry.name for entry in entries), *_unlisted_records(files, whole)]
+    for root, kind in _table_roots(paths, spelt_out).items():
         files = _live_only(files, root, kind, whole)
     if not files:
-        raise InputError(f"{pattern}: no data files found")
+        raise NoInput(f"{pattern}: no data files found")
     _check_no_copies(files)
-    return sorted(files, key=lambda file: file.location)
+    return sorted(_each_once(files), key=lambda file: file.location)
 
 
 def _file(entry: storage.Entry, pattern: str, whole: str) -> File:
@@ -67,44 +72,40 @@ def _is_hidden(folder: str, spelt_out: set[str]) -> bool:
     return any(map(_HIDDEN_FOLDER.fullmatch, set(folder.split("/")) - spelt_out))
 
 
-def _each_once(entries: list[storage.Entry]) -> Iterator[storage.Entry]:
-    """Links give a file several names. Its own is kept, as that has its partitions in it."""
+def _each_once(files: list[File]) -> Iterator[File]:
+    """Links give a file several names. The one that shows the most of its partitions is kept."""
     names = defaultdict(list)
-    for entry in entries:
-        names[entry.identity or entry.name].append(entry)
+    for file in files:
+        names[file.identity or file.location].append(file)
     for alike in names.values():
-        yield max(alike, key=lambda entry: entry.name.count("="))
+        yield max(alike, key=lambda file: (file.schema is not None, len(file.partitions)))
 
 
-def _table_roots(paths: list[str], files: list[File], spelt_out: set[str]) -> dict[str, str]:
-    """The folders of Delta, Hudi and Iceberg tables that hold any of the files."""
-    roots = _roots_among(paths, spelt_out)
-    # A glob, or the name of one partition, leaves a table's records out of the listing.
-    for folder in {_above_partitions(file.location) for file in files}:
-        if not any(f"{folder}/".startswith(f"{root}/") for root in roots):
-            roots |= _roots_among(_records_near(folder), set(folder.split("/")))
+def _table_roots(paths: list[str], spelt_out: set[str]) -> dict[str, str]:
+    """The folders of the Delta, Hudi and Iceberg tables whose records are among the paths."""
+    roots: dict[str, str] = {}
+    for match in filter(None, map(_TABLE_RECORDS.search, paths)):
+        root = match.string[: match.start()]
+        # A Delta table may keep the others' records too, for their readers.
+        if roots.get(root) != "Delta" and not _is_hidden(root, spelt_out):
+            roots[root] = str(match.lastgroup)
     return roots
 
 
-def _roots_among(paths: Iterable[str], spelt_out: set[str]) -> dict[str, str]:
-    matches = filter(None, map(_TABLE_RECORDS.search, paths))
-    roots = {match.string[: match.start()]: str(match.lastgroup) for match in matches}
-    # A Delta table may keep Iceberg records too, for other readers.
-    logs = {root: "Delta" for root in roots if storage.list_files(storage.join(root, "_delta_log"))}
-    return {root: kind for root, kind in (roots | logs).items() if not _is_hidden(root, spelt_out)}
-
-
-def _above_partitions(path: str) -> str:
-    return re.sub(r"(/[^/]*=[^/]*)*/[^/]*$", "", path)
-
-
-def _records_near(folder: str) -> Iterator[str]:
-    places = [storage.join(folder, "_delta_log"), storage.join(folder, ".hoodie")]
-    if folder.endswith("/data"):
-        places.append(storage.join(folder.removesuffix("/data"), "metadata"))
-    for place in places:
-        with suppress(PermissionError):  # access may be granted to the data's own prefix only
+def _unlisted_records(files: list[File], whole: str) -> Iterator[str]:
+    """A glob, or the name of a folder within a table, leaves its records out of the listing."""
+    starts = [file.location for file in files] + _WILDCARD.split(whole)[:-1][:1]
+    places = set()
+    for folder in {re.sub(r"(/[^/]*=[^/]*)*/[^/]*$", "", start) for start in starts}:
+        places |= {f"{folder}/_delta_log", f"{folder}/.hoodie"}
+        if folder.endswith("/data"):
+            places.add(f"{folder.removesuffix('data')}metadata")
+    for place in (place for place in places if not place.startswith(f"{whole}/")):
+        try:
             yield from (storage.join(place, entry.name) for entry in storage.list_files(place))
+        except storage.StorageError as error:
+            if error.errno != errno.EACCES:  # access may be granted to the data's own prefix only
+                raise
 
 
 def _live_only(files: list[File], root: str, kind: str, whole: str) -> list[File]:

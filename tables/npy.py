@@ -17,7 +17,7 @@ from ldp_kmeans.tables.source import (
     PIECE_ROWS,
     SAMPLE_ROWS,
     Batch,
-    Field,
+    FileField,
     Kind,
     Selection,
     Source,
@@ -105,7 +105,7 @@ def inspect(file: File) -> Source | None:
     if dtype.names:
         fields = [_describe(name, dtype[name]) for name in dtype.names]
     else:
-        fields = [Field(position_name(key), Kind.NUMBER, key) for key in range(width)]
+        fields = [FileField(position_name(key), Kind.NUMBER, key) for key in range(width)]
 
     def split(selection: Selection) -> list[RowRange]:
         rows = range(array.length)
@@ -116,7 +116,7 @@ def inspect(file: File) -> Source | None:
     return Source(file, fields, split, min(array.length, SAMPLE_ROWS), has_names=bool(dtype.names))
 
 
-def _describe(name: str, dtype: np.dtype) -> Field:
+def _describe(name: str, dtype: np.dtype) -> FileField:
     if dtype.base.kind not in "iuf" or dtype.ndim > 1:
-        return Field(name, Kind.OTHER, name)
-    return Field(name, Kind.VECTOR if dtype.ndim else Kind.NUMBER, name, sum(dtype.shape))
+        return FileField(name, Kind.OTHER, name)
+    return FileField(name, Kind.VECTOR if dtype.ndim else Kind.NUMBER, name, sum(dtype.shape))

@@ -19,7 +19,7 @@ from ldp_kmeans.tables.source import (
     SAMPLE_LISTS,
     SAMPLE_ROWS,
     Batch,
-    Field,
+    FileField,
     Kind,
     Selection,
     Source,
@@ -76,7 +76,7 @@ def inspect(file: File) -> Source | None:
         fields = [_describe(parquet, column, column.name in index) for column in schema]
     if file.schema is not None:
         by_key = {field.key: field for field in fields}
-        absent = Field("", Kind.EMPTY, "", constant="")  # from a file older than the column
+        absent = FileField("", Kind.EMPTY, "", constant="")  # from a file older than the column
         fields = [by_key.get(key, absent)._replace(name=name, key=key) for name, key in file.schema]
     return Source(file, fields, lambda _: _split(file, sizes), min(sum(sizes), SAMPLE_ROWS))
 
@@ -113,20 +113,20 @@ def _footer(stream: BinaryIO, size: int) -> bytes:
     return _MAGIC + stream.read(length) + end
 
 
-def _describe(parquet: pq.ParquetFile, column: pa.Field, is_index: bool) -> Field:
+def _describe(parquet: pq.ParquetFile, column: pa.Field, is_index: bool) -> FileField:
     name, kind = column.name, column.type
     if arrays.is_numeric(kind):
-        return Field(name, Kind.INDEX if is_index else Kind.NUMBER, name)
+        return FileField(name, Kind.INDEX if is_index else Kind.NUMBER, name)
     if vectors.is_vector(kind):
         if length := vectors.fixed_length(kind):
-            return Field(name, Kind.VECTOR, name, length)
+            return FileField(name, Kind.VECTOR, name, length)
         lengths = _first_lengths(parquet, name)
-        return Field(
+        return FileField(
             name, Kind.VECTOR, name, next(iter(lengths), 0), votes=Votes(lists=len(lengths))
         )
     if pa.types.is_null(kind) or (pa.types.is_list(kind) and pa.types.is_null(kind.value_type)):
-        return Field(name, Kind.EMPTY, name, constant="")
-    return Field(name, Kind.NESTED if pa.types.is_struct(kind) else Kind.OTHER, name)
+        return FileField(name, Kind.EMPTY, name, constant="")
+    return FileField(name, Kind.NESTED if pa.types.is_struct(kind) else Kind.OTHER, name)
 
 
 def _first_lengths(parquet: pq.ParquetFile, name: str) -> list[int]:

@@ -41,7 +41,7 @@ class Support(Enum):
     PLAIN = auto()
 
 
-class Field(NamedTuple):
+class FileField(NamedTuple):
     """A column of a file, or one element of a list column."""
 
     name: str
@@ -59,8 +59,8 @@ class Field(NamedTuple):
 class Selection(NamedTuple):
     """The fields of one file that make a point, in the table's order."""
 
-    values: tuple[Field, ...]
-    user_id: Field | None
+    values: tuple[FileField, ...]
+    user_id: FileField | None
 
     @property
     def keys(self) -> list[str | int]:
@@ -91,7 +91,7 @@ class Source:
     """A file that has rows, as far as its header or a sample tells."""
 
     file: File
-    fields: Sequence[Field]
+    fields: Sequence[FileField]
     split: Callable[[Selection], Sequence[Part]]
     sampled_rows: int
     has_names: bool = True

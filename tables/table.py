@@ -9,7 +9,7 @@ from ldp_kmeans.tables.columns import Matcher, check_dimension
 from ldp_kmeans.tables.evidence import fold, settle
 from ldp_kmeans.tables.failures import without_values
 from ldp_kmeans.tables.formats import inspect_file
-from ldp_kmeans.tables.listing import find_files
+from ldp_kmeans.tables.listing import NoInput, find_files
 from ldp_kmeans.tables.options import ReadOptions
 from ldp_kmeans.tables.pieces import Piece, stored
 from ldp_kmeans.tables.source import Selection, Source
@@ -57,7 +57,7 @@ def open_table(
     wanted = [*(columns or ()), *([] if user_id is None else [user_id])]
     sources = settle(list(_inspect_all(pattern, options, wanted)))
     if not sources:
-        raise InputError(f"{pattern}: the input is empty: it has no rows")
+        raise NoInput(f"{pattern}: the input is empty: it has no rows")
     matchers = [Matcher(source, user_id) for source in sources]
     names = matchers[0].expand(columns or matchers[0].default_names())
     check_dimension(len(names), sources[0].file)

@@ -8,7 +8,8 @@ from typing import TypeVar
 
 THREADS = min(os.cpu_count() or 1, 4)  # more would only wait for that lock
 
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def in_threads(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

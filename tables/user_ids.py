@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ldp_kmeans.tables import arrays
 from ldp_kmeans.tables.failures import BadCell
-from ldp_kmeans.tables.source import Field
+from ldp_kmeans.tables.source import FileField
 
 _MISSING = "the user id is missing"
 _NOT_WHOLE = "a user id must be text or a whole number"
@@ -24,7 +24,7 @@ _ROUNDED_TEXT = rf"^(?:{_MANTISSA}0*(?:1[6-9]|[2-9][0-9])|[0-9](?:[.,][0-9]{{1,5
 _UUID = "^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
 
 
-def ids_from_arrow(array: pa.Array, field: Field) -> pa.Array:
+def ids_from_arrow(array: pa.Array, field: FileField) -> pa.Array:
     if pa.types.is_dictionary(array.type):
         array = array.dictionary_decode()
     if array.null_count or field.is_label:
@@ -39,7 +39,7 @@ def ids_from_arrow(array: pa.Array, field: Field) -> pa.Array:
     return ids_from_objects(array.to_pylist(), field)
 
 
-def ids_from_objects(cells: Sequence[object], field: Field, float_bytes: int = 8) -> pa.Array:
+def ids_from_objects(cells: Sequence[object], field: FileField, float_bytes: int = 8) -> pa.Array:
     """`float_bytes` is the width that floats were stored in."""
     texts = [_spell(cell) for cell in cells]
     if field.is_label:
@@ -51,7 +51,7 @@ def ids_from_objects(cells: Sequence[object], field: Field, float_bytes: int = 8
     return ids_from_bytes(arrays.text_as_binary([text or "" for text in texts]), field)
 
 
-def ids_from_bytes(cells: pa.Array, field: Field) -> pa.Array:
+def ids_from_bytes(cells: pa.Array, field: FileField) -> pa.Array:
     import pyarrow.compute as pc
 
     texts = arrays.decoded(cells, field.name)
@@ -80,7 +80,7 @@ def in_plain_spelling(ids: pa.Array) -> pa.Array:
     return ids
 
 
-def _ids_from_floats(cells: np.ndarray, field: Field) -> pa.Array:
+def _ids_from_floats(cells: np.ndarray, field: FileField) -> pa.Array:
     """pandas turns a column of integers into floats at the slightest cause."""
     _refuse(np.isnan(cells), field, _MISSING)
     _refuse(np.abs(cells) >= _first_inexact(cells.itemsize), field, _ROUNDED)
@@ -100,7 +100,7 @@ def _has_any(ids: pa.Array, marks: bytes) -> bool:
     return any(mark in text for mark in marks)
 
 
-def _refuse(is_wrong: np.ndarray | list[bool], field: Field, problem: str) -> None:
+def _refuse(is_wrong: np.ndarray | list[bool], field: FileField, problem: str) -> None:
     if (rows := np.flatnonzero(is_wrong)).size:
         raise BadCell(rows[0], field.name, problem)
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ldp_kmeans.tables import arrays
 from ldp_kmeans.tables.failures import BadCell
-from ldp_kmeans.tables.source import Field
+from ldp_kmeans.tables.source import FileField
 
 _SPARK_FIELDS = ["type", "size", "indices", "values"]
 _SPARSE, _DENSE = 0, 1  # Spark's `type`
@@ -41,7 +41,7 @@ def lengths(array: pa.Array) -> np.ndarray:
     return np.where(arrays.numbers(kinds) == _SPARSE, _whole_numbers(sizes), lengths(values))
 
 
-def matrix(array: pa.Array, field: Field) -> np.ndarray:
+def matrix(array: pa.Array, field: FileField) -> np.ndarray:
     """A null or empty vector is a row of NaN."""
     present = check_lengths(lengths(array), field)
     if pa.types.is_struct(array.type):
@@ -54,7 +54,7 @@ def matrix(array: pa.Array, field: Field) -> np.ndarray:
     return points
 
 
-def check_lengths(lengths: np.ndarray, field: Field) -> np.ndarray:
+def check_lengths(lengths: np.ndarray, field: FileField) -> np.ndarray:
     """Which lists hold anything. Those must be as long as the file's first."""
     wrong = np.flatnonzero((lengths != 0) & (lengths != field.length))
     if wrong.size:
@@ -77,7 +77,7 @@ def as_list(cell: Any, most: int) -> Any:
     return [filled.get(position, 0) for position in range(size)]
 
 
-def _spark_matrix(array: pa.Array, field: Field, present: np.ndarray) -> np.ndarray:
+def _spark_matrix(array: pa.Array, field: FileField, present: np.ndarray) -> np.ndarray:
     kinds, _, indices, values = array.flatten()
     is_sparse, counts = arrays.numbers(kinds) == _SPARSE, lengths(values)
     if (wrong := np.flatnonzero(lengths(indices) != counts * is_sparse)).size:

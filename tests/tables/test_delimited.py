@@ -193,3 +193,7 @@ def test_784_columns(path):
     pixels = np.random.default_rng(0).integers(0, 256, (20, 784))
     np.savetxt(path, pixels, "%d", ",", header=",".join(f"p{i}" for i in range(784)), comments="")
     assert_reads(path, pixels)
+
+
+def test_a_byte_order_mark_for_a_cell_is_text(path):
+    assert "line 2, column 'x'" in refusal(write(path, "x\n\ufeff\n1\n2\n"))

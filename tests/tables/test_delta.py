@@ -37,6 +37,12 @@ def test_one_partition_has_only_its_live_rows_too(lake):
     assert_reads(next(lake.glob("site=a*")), [[1]], ["x"])
 
 
+def test_a_table_under_two_names_is_read_once(lake, tmp_path):
+    for name in ("latest", "v1"):
+        (tmp_path / name).symlink_to(lake)
+    assert_reads(tmp_path, LIVE)
+
+
 def test_a_remote_table(lake):
     from tests.bucket import OBJECTS
 

@@ -146,7 +146,7 @@ def test_names_match_a_list_by_position_only_if_nothing_else_could_be_meant(tmp_
     [
         (",\nx,y\n,\n1,2\n\n,\n,\n3,4\n,\n\n", [[NAN] * 2, [1, 2], [NAN] * 2, [NAN] * 2, [3, 4]]),
         ("\nx\n1\n\n3\n\n", [[1], [NAN], [3]]),
-        ('x\n1\n""\n', [[1], [NAN]]),
+        ('x\n1\n""\n,\n \n', [[1], [NAN], [NAN], [NAN]]),
     ],
 )
 def test_a_line_of_nulls_is_a_user_and_padding_is_not(

@@ -10,7 +10,7 @@ from deltalake import write_deltalake
 
 from ldp_kmeans import LocalKMeans, storage
 from ldp_kmeans.storage.ranges import RangeReader
-from ldp_kmeans.tables import open_table, stretches
+from ldp_kmeans.tables import parquet, stretches
 from tests.support import blobs, run
 from tests.tables.helpers import assert_reads
 
@@ -34,11 +34,9 @@ def test_a_remote_parquet_file_is_fetched_about_once(monkeypatch):
         return content[start:stop]
 
     monkeypatch.setattr(storage, "find", lambda path: [storage.Entry(path, len(content), 0)])
-    monkeypatch.setattr(
-        storage, "open_file", lambda _: io.BufferedReader(RangeReader(len(content), fetch))
-    )
-    (piece,) = open_table("far://t.parquet").pieces
-    np.testing.assert_array_equal(np.concatenate([rows.values for rows in piece.read()]), values)
+    monkeypatch.setattr(storage, "open_file", lambda _: RangeReader(len(content), fetch))
+    monkeypatch.setattr(parquet, "PIECE_ROWS", 60_000)
+    assert_reads("far://t.parquet", values)
     assert sum(fetched) < 1.1 * len(content)
     assert len(fetched) < 12
 

@@ -8,6 +8,7 @@ import pytest
 
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.tables import ReadOptions, open_table
+from ldp_kmeans.tables.listing import NoInput
 from tests.tables.helpers import (
     SECRET,
     WRITERS,
@@ -137,7 +138,8 @@ def test_a_table_without_rows(tmp_path, name):
 def test_paths_that_lead_nowhere(tmp_path):
     assert "no such file" in refusal(tmp_path / "absent.csv")
     assert "no data files" in refusal(tmp_path / "*.csv")
-    assert "no data files" in refusal(tmp_path)
+    with pytest.raises(NoInput, match="no data files"):
+        open_table(str(tmp_path))
 
 
 @pytest.mark.parametrize("name", ["parquet", "avro", "npy", "csv.gz"])
