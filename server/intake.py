@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ldp_kmeans import storage
+from ldp_kmeans.mechanisms import public
 from ldp_kmeans.mechanisms.oracle import SymbolOracle, Tally
 from ldp_kmeans.protocols.rounds import Round
 from ldp_kmeans.schemas import dead_letters as letters
 from ldp_kmeans.schemas import reports as report_format
 from ldp_kmeans.schemas.dead_letters import DeadLetters
-from ldp_kmeans.tables.user_keys import first_of_each
 
 _REPORTS_PER_PART = 50_000
 
@@ -98,7 +98,7 @@ def shard_of(tickets: np.ndarray, shards: int) -> np.ndarray:
 def by_shard(reports: np.ndarray, shards: int) -> Iterator[tuple[int, np.ndarray]]:
     """Copies of a report land in one shard."""
     shard = shard_of(reports["ticket"], shards)
-    ordered = reports[np.argsort(shard, kind="stable")]
+    ordered = reports.take(np.argsort(shard, kind="stable"))
     for number, part in enumerate(np.split(ordered, np.bincount(shard).cumsum()[:-1])):
         if len(part):
             yield number, part
@@ -106,20 +106,25 @@ def by_shard(reports: np.ndarray, shards: int) -> Iterator[tuple[int, np.ndarray
 
 def distinct(reports: np.ndarray) -> np.ndarray:
     """One report for each ticket, whichever order they came in."""
-    ordered = reports[np.lexsort((reports["symbol"], reports["ticket"]))]
-    return ordered[first_of_each(ordered["ticket"])]
+    order = np.argsort(reports["ticket"])
+    tickets = reports["ticket"][order]
+    starts = np.flatnonzero(np.append(True, tickets[1:] != tickets[:-1])[: len(tickets)])
+    once = reports.take(order[starts])
+    once["symbol"] = np.minimum.reduceat(reports["symbol"][order], starts)
+    return once
 
 
 def tally(reports: np.ndarray, open_round: Round) -> Iterator[tuple[int, Tally]]:
+    tickets, symbols = reports["ticket"].copy(), reports["symbol"].copy()
     for number, question in enumerate(open_round.questions):
-        asked = reports[question.asks(reports["ticket"])]
-        if len(asked):
-            yield number, question.tally(asked["symbol"].copy(), asked["ticket"].copy())
+        asked = question.asks(tickets)
+        if asked.any():
+            yield number, question.tally(symbols[asked], tickets[asked])
 
 
 def _symbols_allowed(reports: np.ndarray, open_round: Round) -> np.ndarray:
-    allowed = np.zeros(len(reports), np.int32)
+    allowed = np.zeros(public.SLOTS, np.int32)
     for question in open_round.questions:
         if isinstance(question.oracle, SymbolOracle):
-            allowed[question.asks(reports["ticket"])] = question.oracle.randomizer.symbols
-    return allowed
+            allowed[slice(*question.slots)] = question.oracle.randomizer.symbols
+    return allowed[public.slots_of(reports["ticket"])]

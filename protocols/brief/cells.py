@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ldp_kmeans.mechanisms.geometry import squared_lengths
+from ldp_kmeans.mechanisms.geometry import squared_distances, squared_lengths
 from ldp_kmeans.mechanisms.limits import MAX_CENTER_VALUES, MAX_K
 from ldp_kmeans.protocols.adaptive import priors
 from ldp_kmeans.protocols.adaptive.cells import Cells
+from ldp_kmeans.protocols.one_round.grids import grids_suit, radii_about
 from ldp_kmeans.protocols.paper.summary import Summary, clusters_of
 from ldp_kmeans.protocols.settings import Settings
 
@@ -23,14 +24,25 @@ def with_spares(settings: Settings) -> int:
     return min(int(CELLS_PER_CLUSTER * settings.k), most)
 
 
-def from_sketch(summary: Summary, settings: Settings, rng: np.random.Generator) -> Cells:
-    found = clusters_of(summary, replace(settings, k=with_spares(settings)), CELL_SIGMAS, rng)
-    cells = priors.from_clusters(found)
+def from_sketch(
+    summary: Summary, settings: Settings, wanted: int, rng: np.random.Generator
+) -> Cells:
+    """Up to `wanted` cells. With earlier centres: those, and the cells that are far from them."""
+    found = clusters_of(summary, replace(settings, k=wanted), CELL_SIGMAS, rng)
+    earlier = settings.start and priors.from_start(settings.start, settings.domain)
     if not len(found.centers):
-        return cells
+        return earlier or priors.from_clusters(found)
+    if grids_suit(settings.domain.half_widths):
+        found = replace(found, radii=radii_about(found.centers, summary))
+    cells = priors.from_clusters(found)
     # Users lie at least as far from a cell's centre as that is from their mean.
     squares = np.maximum(cells.squares, cells.variances + found.errors**2)
-    return replace(cells, squares=squares, variances=np.maximum(cells.variances, found.errors**2))
+    cells = replace(cells, squares=squares, variances=np.maximum(cells.variances, found.errors**2))
+    if not earlier:
+        return cells
+    gaps = squared_distances(cells.centers, earlier.centers)
+    explained = earlier.squares[gaps.argmin(axis=1)] + 2 * cells.variances
+    return earlier + cells[gaps.min(axis=1) > explained]
 
 
 def filled(cells: Cells, wanted: int, least_share: float, rng: np.random.Generator) -> Cells:

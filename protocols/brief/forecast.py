@@ -9,7 +9,7 @@ from ldp_kmeans.protocols.one_round.grids import FIRST_CELLS, grids_suit
 from ldp_kmeans.protocols.planner import DEFAULT_CLUSTER_RADIUS, Plan, RoundSize, plan
 from ldp_kmeans.protocols.settings import Settings
 
-# These are set from real runs on mixtures; docs/few-rounds.md says how close they come.
+# These are set from real runs on mixtures of 2 to 32 columns, with 1, 2 and 4 rounds.
 SKETCH_SIGMAS = 6.0  # a cluster is cut among cones or cells, and its pieces must still stand out
 SUMMING_PART = 0.55  # of a round's users, as far as their offsets reach the centre of a cluster
 GRID_BLUR = 0.7  # of the finest cell's squared width

@@ -21,6 +21,8 @@ from ldp_kmeans.protocols.settings import Settings
 SKETCH_PARTS = (0.2, 0.6)  # of the users, with very many rounds and with two
 # Of the rounds after it. The others search, with spare cells and by means under either objective.
 SETTLING_PARTS = {"means": 0.4, "median": 0.6}
+# From earlier centres, a sketch finds what is new. It then takes a search to tell what has gone.
+WARM_SKETCH_ROUNDS = 3
 PIECE_SIGMAS = 2  # a piece of a cell must have a sum that can stand this far out of the noise
 FILLING_ROUNDS = 3  # before those last ones, the search has time to halve cells by itself
 
@@ -30,9 +32,9 @@ def within_rounds(settings: Settings) -> Protocol:
     full, rounds = Adaptive(settings), settings.rounds
     if rounds is None or rounds >= len(full.schedule()):
         return full
-    if rounds == 1 and (settings.start is None or len(settings.start.centers) < settings.k):
-        return OneRound(settings)
-    return Brief(settings, rounds)
+    if rounds < WARM_SKETCH_ROUNDS and settings.start and len(settings.start.centers) < settings.k:
+        settings = replace(settings, start=None)  # only a sketch could find the others in time
+    return OneRound(settings) if rounds == 1 and settings.start is None else Brief(settings, rounds)
 
 
 class Brief(Protocol):
@@ -44,14 +46,14 @@ class Brief(Protocol):
         def among(part: float) -> Settings:
             return replace(settings, users=max(round(settings.users * part), settings.k))
 
-        self._sketches = int(settings.start is None)
+        self._sketches = int(settings.start is None or rounds >= WARM_SKETCH_ROUNDS)
         self._later = later = rounds - self._sketches
         least, most = SKETCH_PARTS
         self._edge = self._sketches * (least + (most - least) / later)
         self._sketch, rest = OneRound(among(self._edge)), among(1 - self._edge)
         settling = round(SETTLING_PARTS[settings.objective] * later) if settings.k > 1 else later
-        self._settling = settling = max(settling, 1)
-        self._rest = Adaptive(rest, settling_rounds=settling, search_rounds=later - settling)
+        self._searches = later - max(settling, 1)
+        self._rest = Adaptive(rest, later - self._searches, self._searches)
         noise = Schedule(rest.users, rest.dimension, rest.k, rest.epsilon).sum_noise(1)
         self._least_share = PIECE_SIGMAS * math.sqrt(noise)
 
@@ -83,7 +85,7 @@ class Brief(Protocol):
     ) -> State:
         if index < self._sketches:
             summary = self._sketch.update(state, index, queries, answers, rng).summary
-            found = cells.from_sketch(summary, self.settings, rng)
+            found = cells.from_sketch(summary, self.settings, self._wanted(0), rng)
             state = self._rest.resume(found, rng)
         else:
             state = self._rest.update(state, index - self._sketches, queries, answers, rng)
@@ -93,8 +95,11 @@ class Brief(Protocol):
         return self._rest.finish(state, rng)
 
     def _filled(self, state: Any, done: int, rng: np.random.Generator) -> State:
-        left = self._later - done
-        if not 0 < left <= FILLING_ROUNDS:
+        if not 0 < self._later - done <= FILLING_ROUNDS:
             return state
-        count = cells.with_spares(self.settings) if left > self._settling else self.settings.k
-        return replace(state, cells=cells.filled(state.cells, count, self._least_share, rng))
+        more = cells.filled(state.cells, self._wanted(done), self._least_share, rng)
+        return replace(state, cells=more)
+
+    def _wanted(self, done: int) -> int:
+        """The number of cells for the round that follows `done` of the later ones."""
+        return cells.with_spares(self.settings) if done < self._searches else self.settings.k

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ldp_kmeans.mechanisms.geometry import squared_lengths
+from ldp_kmeans.mechanisms.geometry import nearest, squared_lengths
 from ldp_kmeans.mechanisms.histogram import Shares, count_variance
 from ldp_kmeans.protocols.one_round.queries import GridCell
 from ldp_kmeans.protocols.paper.summary import Summary, sampled_variances, stands_out
@@ -104,6 +104,14 @@ def read_grids(grids: Sequence[GridCell], answers: Sequence[Shares]) -> Summary:
     points = np.zeros((len(summary.points), dimension))
     points[:, axes] = summary.points
     return replace(summary, points=points)
+
+
+def radii_about(centers: np.ndarray, summary: Summary) -> np.ndarray:
+    """For the users of a grids' summary: the root-mean-square distance to their nearest centre."""
+    homes, weights = nearest(summary.points, centers), np.maximum(summary.shares, 0)
+    squares = squared_lengths(summary.points - centers[homes]) + (summary.errors / OFF_MIDDLE) ** 2
+    shares, costs = (np.bincount(homes, row, len(centers)) for row in (weights, weights * squares))
+    return np.sqrt(costs / np.where(shares > 0, shares, np.nan))
 
 
 def _descend(

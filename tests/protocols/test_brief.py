@@ -56,7 +56,7 @@ def test_any_cap_finds_the_clusters_from_any_start(rounds, start):
     assert len(model.rounds) == rounds and support.worst_miss(model.centers) < 2
 
 
-@pytest.mark.parametrize("rounds", [2, 4])
+@pytest.mark.parametrize("rounds", [3, 4])
 def test_a_warm_start_finds_a_cluster_that_is_new(rounds):
     gone = np.array([*support.CENTERS[:2], [10, 45]])
     assert (
@@ -92,6 +92,16 @@ def test_a_run_that_nobody_answers_finds_nothing(dimension):
     while progress.round:
         progress = advance(protocol, progress, {})
     assert not len(progress.clusters.centers)
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_the_forecast_is_near_the_real_error(rounds):
+    data = mixture(30_000, 10, 5, 10)
+    truth = solve(data.points[:3000], np.ones(3000), 5, "means", np.random.default_rng(0)).centers
+    settings = support.settings(domain=data.domain, k=5, epsilon=2, rounds=rounds)
+    found = run_on_points(protocol_for(settings), data.points).clusters.centers
+    error = np.median(np.linalg.norm(truth[:, None] - found, axis=2).min(axis=1))
+    assert 0.5 < error / plan_within(30_000, 10, 5, 2, rounds=rounds).center_error < 2
 
 
 def test_the_forecast_improves_with_rounds_up_to_the_uncapped_one():
