@@ -29,10 +29,3 @@ def numbered(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct keys, and each key's position among them. Hashing is quicker than sorting."""
     encoded = arrays.from_numbers(keys).dictionary_encode()
     return arrays.numbers(encoded.dictionary), arrays.numbers(encoded.indices).astype(np.intp)
-
-
-def first_of_each(ordered: np.ndarray) -> np.ndarray:
-    """Where each run of equal values starts."""
-    starts = np.ones(len(ordered), bool)
-    starts[1:] = ordered[1:] != ordered[:-1]
-    return np.flatnonzero(starts)

@@ -1,8 +1,11 @@
 from dataclasses import replace
 
+import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.testing.util import assert_that, equal_to
 
 from ldp_kmeans import Domain
 from ldp_kmeans.mechanisms.errors import InputError
@@ -12,6 +15,7 @@ from ldp_kmeans.tables import open_table, spill
 from ldp_kmeans.tables.user_keys import keys_of
 from ldp_kmeans.tables.user_sums import UserSums
 from ldp_kmeans.tables.users import ALL_SLOTS, Roster, Turn
+from ldp_kmeans.transforms.read_users import ReadUsers
 from tests.tables.helpers import write, write_csv, write_parquet
 
 
@@ -96,3 +100,17 @@ def test_reading_ahead_hands_over_each_piece_and_then_its_fault(tmp_path):
         assert firsts == pytest.approx([0, 0.1, 0.2, 0.3])
         with pytest.raises(InputError, match="line 5"):
             list(ahead.take(4, print))
+
+
+def test_a_cluster_merges_users_as_one_process_does(tmp_path):
+    for part in range(2):
+        write_parquet(tmp_path / f"{part}.parquet", {"id": range(50), "x": [part / 2] * 50})
+    roster = roster_of(tmp_path)
+    expected = points_by_ticket(roster.blocks(lambda _: None, ALL_SLOTS))
+    assert set(expected.values()) == {0.25}
+    with beam.Pipeline(FnApiRunner()) as pipeline:
+        blocks = pipeline | ReadUsers(roster, 50, lambda _: None)
+        assert_that(
+            blocks | beam.FlatMap(lambda block: points_by_ticket([block]).items()),
+            equal_to(list(expected.items())),
+        )
