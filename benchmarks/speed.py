@@ -1,20 +1,21 @@
 """Writes the tables of docs/speed.md: `make bench-speed`, on an otherwise idle machine.
 
-python -m benchmarks.speed [local] [flink]
+python -m benchmarks.speed [rivals] [scale] [flink]
 """
 
 import json
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow.parquet as pq
 from sklearn.cluster import KMeans
 
-from benchmarks.cases import TABLES, mixture, table
+from benchmarks import large_tables
+from benchmarks.cases import TABLES, has_table, mixture, table
 from benchmarks.harness import (
     COMMAND,
     RIVAL_PYTHON,
@@ -34,13 +35,19 @@ from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.histogram import Histogram
 from ldp_kmeans.protocols.rounds import chunks
 
-RUNS = 7
+RUNS, LONG_RUNS = 7, 3
 FOLDER = WORK / "speed"
-FLIGHTS, FLIGHT_BOUNDS = TABLES / "flights3m.parquet", TABLES / "flights3m.bounds.json"
+FLIGHTS, FLIGHT_BOUNDS = large_tables.FLIGHTS, TABLES / "flights3m.bounds.json"
 FLIGHT_FLAGS = ("--bounds", FLIGHT_BOUNDS, "--scale", "bounds", "--k", 16, "--epsilon", 1)
 OUTPUT = ("--output", FOLDER / "out")
 HISTOGRAM_EPSILON, HISTOGRAM_BINS, HISTOGRAM_USERS = 1.0, 64, 2_000_000
 EQUAL_VARIANCE = 1.15  # a rival within this factor counts as equal, to its advantage
+
+PLAIN_KMEANS = {  # the rivals' environment has an older scikit-learn
+    "scikit-learn": (sys.executable, "scikit-learn"),
+    "faiss on all points": (RIVAL_PYTHON, "faiss"),
+    "faiss on its default sample": (RIVAL_PYTHON, "faiss-default"),
+}
 
 Row = list[object]
 
@@ -63,34 +70,44 @@ def timed(work: Callable[[], object]) -> Callable[[], float]:
     return seconds
 
 
-def compared(name: str, sides: list[float], required: float, aim: float) -> Row:
-    ours, theirs = sides
-    return [name, f"{ours:.2f} s", f"{theirs:.2f} s", f"**{ours / theirs:.2f}**", required, aim]
+def compared(case: str, ours: float, other: str, theirs: float) -> Row:
+    ratio = f"{ours / theirs:.{2 if ours > theirs / 10 else 3}f}"
+    return [case, f"{ours:.2f} s", other, f"{theirs:.2f} s", f"**{ratio}**"]
 
 
-def against_scikit_learn() -> Iterator[Row]:
-    rival = (sys.executable, RIVALS / "plain_kmeans.py")
-    sides = in_turn(
-        whole(COMMAND, "fit", FLIGHTS, *FLIGHT_FLAGS, *OUTPUT),
-        whole(*rival, FLIGHTS, 16, FLIGHT_BOUNDS),
+def against_whole_processes(
+    case: str, flags: Sequence[object], rival_words: Sequence[object], runs: int = RUNS
+) -> Iterator[Row]:
+    """`rival_words` start with the file that both sides read."""
+    ours, *theirs = in_turn(
+        whole(COMMAND, "fit", rival_words[0], *flags, *OUTPUT),
+        *(
+            whole(python, RIVALS / "plain_kmeans.py", method, *rival_words)
+            for python, method in PLAIN_KMEANS.values()
+        ),
+        runs=runs,
     )
-    yield compared("`fit` on flights3m, over scikit-learn", sides, 0.75, 0.33)
+    return (compared(case, ours, name, seconds) for name, seconds in zip(PLAIN_KMEANS, theirs))
+
+
+def against_plain_kmeans() -> Iterator[Row]:
+    if has_table("flights3m"):
+        words = (FLIGHTS, 16, FLIGHT_BOUNDS)
+        yield from against_whole_processes("`fit` on flights3m", FLIGHT_FLAGS, words)
+        data = table("flights3m")
+        bounds = (-data.domain.half_widths, data.domain.half_widths)
+        estimators = LocalKMeans(16, epsilon=1, bounds=bounds), KMeans(16, n_init=1)
+        ours, theirs = in_turn(*(timed(partial(one.fit, data.points)) for one in estimators))
+        yield compared("The estimator on flights3m in memory", ours, "scikit-learn", theirs)
 
     file, limits = as_input(mixture(10**6, 100, 8, 100), FOLDER)
-    sides = in_turn(
-        whole(COMMAND, "fit", file, *limits, "--k", 8, "--epsilon", 2, *OUTPUT),
-        whole(*rival, file, 8),
-    )
-    yield compared("`fit` on a mixture of 1M x 100, over scikit-learn", sides, 1.5, 0.75)
+    flags = (*limits, "--k", 8, "--epsilon", 2)
+    yield from against_whole_processes("`fit` on a mixture, 1M x 100", flags, (file, 8), LONG_RUNS)
 
-    data = table("flights3m")
-    ours = LocalKMeans(
-        n_clusters=16, epsilon=1, bounds=(-data.domain.half_widths, data.domain.half_widths)
-    )
-    sides = in_turn(
-        timed(lambda: ours.fit(data.points)), timed(lambda: KMeans(16, n_init=1).fit(data.points))
-    )
-    yield compared("the estimator on flights3m in memory, over scikit-learn's", sides, 0.3, 0.1)
+    if large_tables.REQUESTS.exists():
+        flags = ("--radius", 1, "--k", 64, "--epsilon", 8)
+        words = (large_tables.embeddings(FOLDER), 64)
+        yield from against_whole_processes("`fit` on embeddings, 1M x 256", flags, words, LONG_RUNS)
 
 
 def against_pure_ldp() -> Row:
@@ -109,68 +126,60 @@ def against_pure_ldp() -> Row:
     found = process(
         RIVAL_PYTHON, RIVALS / "histogram_oracles.py", HISTOGRAM_EPSILON, HISTOGRAM_BINS
     )
-    rivals = json.loads(found.output)
     equals = {
         name: one["rate"]
-        for name, one in rivals.items()
+        for name, one in json.loads(found.output).items()
         if one["variance"] <= EQUAL_VARIANCE * variance
     }
     name = max(equals, key=lambda name: equals[name])
-    return [
-        f"histogram reports a second, over pure-ldp's {name}",
-        f"{rate / 1e6:.1f} million",
-        f"{equals[name] / 1e6:.2f} million",
-        f"**{rate / equals[name]:.0f} times**",
-        "30 times",
-        "100 times",
-    ]
+    ours, theirs = 1e7 / rate, 1e7 / equals[name]
+    return compared("Ten million histogram reports, by rate", ours, f"pure-ldp's {name}", theirs)
 
 
-def thirty_million_rows() -> Path:
-    """Ten copies of flights3m, as part files."""
-    folder = FOLDER / "30m"
-    folder.mkdir(parents=True, exist_ok=True)
-    for number in range(10):
-        shutil.copy(FLIGHTS, folder / f"part-{number}.parquet")
-    return folder
+def rivals() -> None:
+    header = ["case", "ours", "the other side", "its time", "ratio"]
+    rows = [*against_plain_kmeans(), against_pure_ldp()]
+    publish("speed.md", "rivals", f"{markdown(header, rows)}\n\n{machine()}")
 
 
-def scaling() -> Iterator[Row]:
-    inputs = (thirty_million_rows(), FLIGHTS)
+def by_size() -> Iterator[Row]:
+    parts = large_tables.flights_as_parts(FOLDER)
+    inputs = {
+        "`fit` on 3 million rows of Parquet": [FLIGHTS],
+        "`fit` on 30 million rows of Parquet": [parts],
+        "The same with `--user-id`, for 15 million users": [
+            parts,
+            "--user-id",
+            large_tables.USER_ID,
+        ],
+        "`fit` on 30 million rows in one CSV file": [large_tables.flights_as_csv(FOLDER)],
+    }
     runs = [
-        [process(COMMAND, "fit", rows, *FLIGHT_FLAGS, *OUTPUT) for rows in inputs] for _ in range(3)
+        [process(COMMAND, "fit", *words, *FLIGHT_FLAGS, *OUTPUT)[:2] for words in inputs.values()]
+        for _ in range(LONG_RUNS)
     ]
-    seconds, peaks = np.median([[run[:2] for run in pair] for pair in runs], axis=0).T
-    yield compared("`fit` on 30 million rows, over 3 million", seconds.tolist(), 10, 7)
-    large, small = (f"{peak / 1e9:.2f} GB" for peak in peaks)
-    yield [
-        "peak memory at 30 million rows, and at 3 million",
-        f"**{large}**",
-        small,
-        "",
-        "2 GB",
-        "flat",
-    ]
+    for name, (seconds, peak) in zip(inputs, np.median(runs, axis=0)):
+        yield [name, f"{seconds:.1f} s", f"{peak / 1e9:.2f} GB"]
 
 
 def start_up() -> Iterator[Row]:
     commands = {
         "`--help`": (COMMAND, "--help"),
         "`plan`": (COMMAND, "plan", "--users", 10**6, "--dim", 7, "--k", 16, "--epsilon", 1),
-        "importing the device client": (sys.executable, "-c", "from ldp_kmeans import Device"),
+        "Importing the device client": (sys.executable, "-c", "from ldp_kmeans import Device"),
     }
     for name, seconds in zip(commands, in_turn(*(whole(*words) for words in commands.values()))):
-        yield [name, f"**{seconds:.2f} s**", "", "", "0.5 s", "0.2 s"]
+        yield [name, f"{seconds:.2f} s", ""]
 
 
-def local() -> None:
-    rows = [*against_scikit_learn(), against_pure_ldp(), *scaling(), *start_up()]
-    header = ["case", "ours", "the other side", "ratio", "required", "aim"]
-    publish("speed.md", "local", f"{markdown(header, rows)}\n\n{machine()}")
+def scale() -> None:
+    rows = [*by_size(), *start_up()]
+    header = ["case", "time", "peak memory"]
+    publish("speed.md", "scale", f"{markdown(header, rows)}\n\n{machine()}")
 
 
 def flink() -> None:
-    folder, cluster, rows = thirty_million_rows(), Cluster("bench"), []
+    folder, cluster, rows = large_tables.flights_as_parts(FOLDER), Cluster("bench"), []
     users = sum(pq.read_metadata(file).num_rows for file in folder.iterdir())
     cluster.start()
     try:
@@ -207,6 +216,11 @@ def flink() -> None:
 
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or ("local", "flink"):
-        {"local": local, "flink": flink}[section]()
-    shutil.rmtree(FOLDER)
+    sections = {"rivals": rivals, "scale": scale, "flink": flink}
+    shutil.rmtree(FOLDER, ignore_errors=True)
+    for section in sys.argv[1:] or sections:
+        if section == "rivals" or has_table("flights3m"):
+            sections[section]()
+        else:
+            print(f"Skipped {section}: flights3m is not in {TABLES}; see docs/accuracy.md.")
+    shutil.rmtree(FOLDER, ignore_errors=True)
