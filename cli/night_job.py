@@ -12,7 +12,7 @@ from ldp_kmeans.schemas.night_reports import Reason
 from ldp_kmeans.server.ledger import Ledger
 from ldp_kmeans.server.night_plan import NightPlan, Request, plan_night
 from ldp_kmeans.server.nights import Nights
-from ldp_kmeans.server.refusals import Refusal
+from ldp_kmeans.server.refusals import RefusedNight
 from ldp_kmeans.tables.users import Roster
 
 _BAD_NIGHT = 1  # the exit status of a failure
@@ -90,7 +90,7 @@ class NightJob:
             ran = run_night(
                 nights, ledger, plan, options, reporting.RENDERERS, watcher, before_charge
             )
-        except Refusal:  # a rival may have taken the last of the budget
+        except RefusedNight:  # a rival may have taken the last of the budget
             self._charged = ledger.charge_of(plan.charge.attempt) is not None
             raise
         if not ran:

@@ -15,7 +15,7 @@ from ldp_kmeans.schemas.night_reports import Reason
 from ldp_kmeans.server.ledger import Ledger
 from ldp_kmeans.server.night_plan import NightPlan
 from ldp_kmeans.server.nights import Nights
-from ldp_kmeans.server.refusals import Refusal
+from ldp_kmeans.server.refusals import RefusedNight
 from ldp_kmeans.server.results import Renderers
 
 
@@ -52,10 +52,10 @@ def _fail_early(nights: Nights, ledger: Ledger, plan: NightPlan, options: Pipeli
         storage.check_writable(ledger.folder)
         storage.check_writable(nights.folder(plan.charge.date))
     except InputError as error:
-        raise Refusal(str(error), Reason.UNWRITABLE_STATE) from None
+        raise RefusedNight(str(error), Reason.UNWRITABLE_STATE) from None
     first_row, piece = plan.roster.numbered_pieces()[0]
     next(plan.roster.read(first_row, piece, lambda counts: None), None)
     try:
         check_cluster(options, reads=piece.file.location, writes=nights.path)
     except ClusterUnavailable as error:
-        raise Refusal(str(error), Reason.CLUSTER_UNAVAILABLE) from None
+        raise RefusedNight(str(error), Reason.CLUSTER_UNAVAILABLE) from None

@@ -16,7 +16,7 @@ from ldp_kmeans.mechanisms.budget import spent
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.schemas.night_files import CentralBudget, Charge, Loss
 from ldp_kmeans.schemas.night_reports import CentralBalance, Reason
-from ldp_kmeans.server.refusals import Refusal
+from ldp_kmeans.server.refusals import RefusedNight
 
 
 class _Limit(NamedTuple):
@@ -50,10 +50,10 @@ def with_standing_budgets(charge: Charge, earlier: Sequence[Charge]) -> Charge:
 
 
 def check_local(charges: Sequence[Charge]) -> None:
-    """Raises Refusal if they pass the local budget that the last of them names."""
+    """Raises RefusedNight if they pass the local budget that the last of them names."""
     last = charges[-1]
     if any(limit.is_passed_by(charges) for limit in _local_limits(last)):
-        raise Refusal(
+        raise RefusedNight(
             f"{last.date} would take a user to {local_loss(charges)}, past the budget of "
             f"{last.budget}; no one was asked",
             Reason.BUDGET_SPENT,
@@ -61,7 +61,7 @@ def check_local(charges: Sequence[Charge]) -> None:
 
 
 def check_central(charges: Sequence[Charge]) -> None:
-    """Raises Refusal if they pass the central budget that the last of them names."""
+    """Raises RefusedNight if they pass the central budget that the last of them names."""
     last = charges[-1]
     balance = central_balance(charges, last.central_budget)
     if balance is None or fits_central(charges):
@@ -75,7 +75,7 @@ def check_central(charges: Sequence[Charge]) -> None:
             f". Nights of the first release count at their whole {local_loss(unordered)}, as "
             "their order was not provably secret: allow that much more, or keep to --budget"
         )
-    raise Refusal(message, Reason.BUDGET_SPENT)
+    raise RefusedNight(message, Reason.BUDGET_SPENT)
 
 
 def fits_central(charges: Sequence[Charge]) -> bool:

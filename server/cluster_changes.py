@@ -12,7 +12,7 @@ import numpy as np
 
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.schemas.night_files import Change
-from ldp_kmeans.server.compared_clusters import Clusters, comparable
+from ldp_kmeans.server.compared_clusters import ComparedClusters, comparable
 
 _ERRORS_IN_95 = 2
 
@@ -34,9 +34,9 @@ def changes_between(
     earlier: Model | None, model: Model, seen: Collection[int] = ()
 ) -> tuple[Change, ...]:
     """Compares two models that have stable ids. `seen` are the ids of all earlier nights."""
-    new = Clusters.of(model, model.domain)
+    new = ComparedClusters.of(model, model.domain)
     old = (
-        Clusters.of(earlier, model.domain)
+        ComparedClusters.of(earlier, model.domain)
         if earlier and comparable(earlier, model.domain)
         else None
     )
@@ -45,7 +45,7 @@ def changes_between(
         for id_, share in zip(new.ids, new.shares)
     }
     if earlier:
-        gone = Clusters.of(earlier, earlier.domain)
+        gone = ComparedClusters.of(earlier, earlier.domain)
         for id_, share in zip(gone.ids, gone.shares):
             changes.setdefault(id_, Change(id_, "vanished", float(share), 0.0))
     if old and old.ids and new.ids:
@@ -53,7 +53,9 @@ def changes_between(
     return tuple(changes[id_] for id_ in sorted(changes))
 
 
-def families(old: Clusters, new: Clusters, same: np.ndarray | bool = False) -> list[Family]:
+def families(
+    old: ComparedClusters, new: ComparedClusters, same: np.ndarray | bool = False
+) -> list[Family]:
     """Those that overlap, and then also those that are each other's nearest, in either direction.
 
     The second kind is for protocols that measure no radii, and for merges of distant clusters.
@@ -69,7 +71,9 @@ def families(old: Clusters, new: Clusters, same: np.ndarray | bool = False) -> l
     ]
 
 
-def _related(old: Clusters, new: Clusters, alone: dict[int, Change]) -> Iterator[Change]:
+def _related(
+    old: ComparedClusters, new: ComparedClusters, alone: dict[int, Change]
+) -> Iterator[Change]:
     distances, noise = old.distances_to(new), old.noise_with(new)
     same = np.equal.outer(old.ids, new.ids)
     kin = families(old, new, same)
@@ -92,7 +96,7 @@ def _related(old: Clusters, new: Clusters, alone: dict[int, Change]) -> Iterator
             yield replace(alone[ones.ids[index]], overlaps=others.ids[nearest[index]])
 
 
-def _division(family: Family, new: Clusters, j: int, distance: float) -> str | None:
+def _division(family: Family, new: ComparedClusters, j: int, distance: float) -> str | None:
     """How the family was divided anew, if that explains its member's shift by `distance`."""
     more = len(family.new) - len(family.old)
     # Had the member moved by itself, it would have taken the family's centre this far along.
@@ -102,13 +106,15 @@ def _division(family: Family, new: Clusters, j: int, distance: float) -> str | N
     return "split" if more > 0 else "merged" if more < 0 else "regrouped"
 
 
-def _family(old: Clusters, new: Clusters, olds: np.ndarray, news: np.ndarray) -> Family:
+def _family(
+    old: ComparedClusters, new: ComparedClusters, olds: np.ndarray, news: np.ndarray
+) -> Family:
     (before, noise_before), (after, noise_after) = _center(old, olds), _center(new, news)
     shift = float(np.linalg.norm(after - before))
     return Family(olds, news, shift, float(np.hypot(noise_before, noise_after)))
 
 
-def _center(clusters: Clusters, members: np.ndarray) -> tuple[np.ndarray, float]:
+def _center(clusters: ComparedClusters, members: np.ndarray) -> tuple[np.ndarray, float]:
     """Of all their users, with its confidence radius. Noisy shares pull it to and fro too."""
     shares, centers = clusters.shares[members], clusters.centers[members]
     center = shares @ centers / shares.sum()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.server.cluster_changes import families
-from ldp_kmeans.server.compared_clusters import Clusters, comparable
+from ldp_kmeans.server.compared_clusters import ComparedClusters, comparable
 
 _ABOUT_AS_NEAR = 2  # parts of sizes up to 2 to 1 lie this unevenly about the centre of the whole
 
@@ -27,11 +27,11 @@ def with_stable_ids(
     Placeholders are no clusters, and count down from -1.
     """
 
-    def measured(models: Sequence[Model | None]) -> list[Clusters]:
+    def measured(models: Sequence[Model | None]) -> list[ComparedClusters]:
         usable = (one for one in models if one and comparable(one, model.domain))
-        return [Clusters.of(one, model.domain) for one in usable if one.sizes.any()]
+        return [ComparedClusters.of(one, model.domain) for one in usable if one.sizes.any()]
 
-    tonight, adjacent = Clusters.of(model, model.domain), measured([earlier, *neighbours])
+    tonight, adjacent = ComparedClusters.of(model, model.domain), measured([earlier, *neighbours])
     known: dict[int, int] = {}
     for nights, reach in ((adjacent + measured(older), _same_place), (adjacent, _near_enough)):
         for night in nights if tonight.ids else ():
@@ -42,13 +42,13 @@ def with_stable_ids(
     return replace(model, cluster_ids=ids)
 
 
-def _same_place(old: Clusters, new: Clusters) -> np.ndarray:
+def _same_place(old: ComparedClusters, new: ComparedClusters) -> np.ndarray:
     """For each pair: whether each centre lies within the other cluster, give or take the noise."""
     within = np.minimum(old.radii[:, None], new.radii) + old.noise_with(new)
     return old.distances_to(new) <= within
 
 
-def _near_enough(old: Clusters, new: Clusters) -> np.ndarray:
+def _near_enough(old: ComparedClusters, new: ComparedClusters) -> np.ndarray:
     """For each pair: within half-way to the old one's neighbour, or a whole and its part."""
     gaps = old.distances_to(old)
     np.fill_diagonal(gaps, np.inf)
@@ -59,7 +59,9 @@ def _near_enough(old: Clusters, new: Clusters) -> np.ndarray:
     return near
 
 
-def _inherit(old: Clusters, new: Clusters, allowed: np.ndarray, known: dict[int, int]) -> None:
+def _inherit(
+    old: ComparedClusters, new: ComparedClusters, allowed: np.ndarray, known: dict[int, int]
+) -> None:
     """Adds to `known`, the ids by index in `new`, the closest allowed pairs first.
 
     A least-cost assignment would rather shift a whole row of ids than leave one unmatched.

@@ -9,7 +9,7 @@ from ldp_kmeans.mechanisms.geometry import squared_distances
 from ldp_kmeans.protocols.model import Model
 
 
-class Clusters(NamedTuple):
+class ComparedClusters(NamedTuple):
     """A model's clusters with support, measured in tonight's domain."""
 
     ids: list[int]
@@ -20,7 +20,7 @@ class Clusters(NamedTuple):
     radii: np.ndarray  # zero where the protocol does not measure them
 
     @classmethod
-    def of(cls, model: Model, domain: Domain) -> "Clusters":
+    def of(cls, model: Model, domain: Domain) -> "ComparedClusters":
         own, found, users = model.domain, model.sizes > 0, max(model.users, 1)
         order = [own.columns.index(column) for column in domain.columns]
         # Under other bounds a ball becomes an ellipsoid, whose longest axis stands in for it.
@@ -34,10 +34,10 @@ class Clusters(NamedTuple):
             np.nan_to_num(model.radii[found], posinf=0) * stretch,
         )
 
-    def distances_to(self, other: "Clusters") -> np.ndarray:
+    def distances_to(self, other: "ComparedClusters") -> np.ndarray:
         return np.sqrt(squared_distances(self.centers, other.centers))
 
-    def noise_with(self, other: "Clusters") -> np.ndarray:
+    def noise_with(self, other: "ComparedClusters") -> np.ndarray:
         """Two nights' errors are independent, so they add in squares."""
         return np.hypot(self.confidence_radii[:, None], other.confidence_radii)
 

@@ -16,7 +16,7 @@ from ldp_kmeans.protocols.guarantee import TooFewUsers
 from ldp_kmeans.schemas.night_files import LEDGER_ENTRY, Charge, Finish, LedgerEntry, Loss, Recount
 from ldp_kmeans.schemas.night_reports import Reason
 from ldp_kmeans.server import budgets
-from ldp_kmeans.server.refusals import Refusal
+from ldp_kmeans.server.refusals import RefusedNight
 
 _UNSEALED = "0" * 64
 _NAME = re.compile(r"(\d{6,})\.json")
@@ -144,9 +144,9 @@ class Ledger:
         return hashlib.sha256(self._checksum.encode() + unsealed).hexdigest()
 
 
-def damaged(what: str) -> Refusal:
+def damaged(what: str) -> RefusedNight:
     message = f"{what}; no night runs until the ledger is whole and readable"
-    return Refusal(message, Reason.DAMAGED_LEDGER)
+    return RefusedNight(message, Reason.DAMAGED_LEDGER)
 
 
 def _recounted(charges: list[Charge], recount: Recount) -> list[Charge]:

@@ -16,7 +16,7 @@ from ldp_kmeans.schemas.night_reports import Reason
 from ldp_kmeans.server.compared_clusters import comparable
 from ldp_kmeans.server.ledger import Ledger
 from ldp_kmeans.server.nights import Nights, Result
-from ldp_kmeans.server.refusals import Refusal
+from ldp_kmeans.server.refusals import RefusedNight
 from ldp_kmeans.tables.users import Roster, Turn
 
 _MAX_GROUPS = 10_000
@@ -122,7 +122,7 @@ def plan_night(
     ledger.check_local(charge, request.may_raise_budget)
     _warn_of_history(ledger, charge, warn)
 
-    roster = _opened(request.table, open_roster)
+    roster = open_roster()
     if request.rotate > 1:
         spelling = _id_spelling(roster, ledger, warn)
         charge = replace(charge, id_spelling=spelling)
@@ -170,7 +170,7 @@ def _check_state(request: Request, nights: Nights, ledger: Ledger) -> None:
     if storage.join(nights.path, "").startswith(storage.join(storage.absolute(request.table), "")):
         raise InputError("--state is inside INPUT, where its results would be read as users")
     if not ledger.charges and request.start_ledger_on not in (None, request.date):
-        raise Refusal(
+        raise RefusedNight(
             f"there is no ledger in {nights.path}, and only {request.start_ledger_on} may start "
             f"one. Check --state; to start a whole new budget there, give --start-ledger-on "
             f"{request.day}",
@@ -186,16 +186,6 @@ def _warn_of_history(ledger: Ledger, charge: Charge, warn: Callable[[str], None]
         )
     if ledger.charges and (column := ledger.charges[-1].user_id) != charge.user_id:
         warn(f"--user-id was {column}; the budget holds if both name the same users")
-
-
-def _opened(table: str, open_roster: Callable[[], Roster]) -> Roster:
-    try:
-        return open_roster()
-    except InputError as error:
-        names = (entry.name.rpartition("/")[2] for entry in storage.find(table) if entry.size)
-        if all(name[0] in "._" for name in names):
-            raise Refusal(str(error), Reason.MISSING_INPUT) from None
-        raise
 
 
 def _id_spelling(roster: Roster, ledger: Ledger, warn: Callable[[str], None]) -> str:
@@ -235,7 +225,7 @@ def _users(
     roster, users = roster.counted()
     if users < least:
         found = f"{users:,} users to ask, and {why}" if users else "no users"
-        raise Refusal(f"the input has {found}; no one was asked", Reason.TOO_FEW_USERS)
+        raise RefusedNight(f"the input has {found}; no one was asked", Reason.TOO_FEW_USERS)
     return roster, users, least
 
 

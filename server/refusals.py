@@ -4,6 +4,7 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.guarantee import TooFewUsers
 from ldp_kmeans.schemas.night_reports import Reason
 from ldp_kmeans.storage import StorageError
+from ldp_kmeans.tables.listing import NoInput
 
 _MAY_PASS = (
     Reason.MISSING_INPUT,
@@ -13,7 +14,7 @@ _MAY_PASS = (
 )
 
 
-class Refusal(InputError):
+class RefusedNight(InputError):
     """Bad input of a kind that a scheduler may want to tell from the others."""
 
     def __init__(self, message: str, reason: Reason = Reason.BAD_INPUT) -> None:
@@ -22,8 +23,10 @@ class Refusal(InputError):
 
 
 def reason_for(error: Exception) -> Reason:
-    if isinstance(error, Refusal):
+    if isinstance(error, RefusedNight):
         return error.reason
+    if isinstance(error, NoInput):
+        return Reason.MISSING_INPUT
     if isinstance(error, TooFewUsers):
         return Reason.TOO_FEW_USERS
     if isinstance(error, InputError):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from ldp_kmeans.storage.paths import join
-from ldp_kmeans.storage.remote import NOT_FOUND, RemoteStore, retried
+from ldp_kmeans.storage.remote import RemoteStore, retried
 from ldp_kmeans.storage.store import Entry
 
 
@@ -55,10 +55,6 @@ class Azure(RemoteStore):
 
     def _delete(self, path: str) -> None:
         self._blob(path).delete_blob()
-
-    def _is_missing(self, path: str, error: Exception) -> bool:
-        status = getattr(error, "status_code", None)
-        return status == NOT_FOUND or isinstance(error, IsADirectoryError)
 
     def _blob(self, path: str) -> Any:
         container, name = _container_and_name(path)

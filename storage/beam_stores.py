@@ -72,7 +72,7 @@ class BeamStore(RemoteStore):
         self._system.delete([path])
 
     def _is_missing(self, path: str, error: Exception) -> bool:
-        return isinstance(error, IsADirectoryError) or not self._system.exists(path)
+        return not self._system.exists(path)
 
     @contextmanager
     def _staged(self, path: str, source: BinaryIO) -> Iterator[str]:

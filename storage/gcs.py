@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from ldp_kmeans.storage.paths import bucket_and_key, join
-from ldp_kmeans.storage.remote import NOT_FOUND, PRECONDITION_FAILED, RemoteStore, retried
+from ldp_kmeans.storage.remote import PRECONDITION_FAILED, RemoteStore, http_status, retried
 from ldp_kmeans.storage.store import Entry
 
 _RETRY_SECONDS = 30  # for each try of ours; the client's default is two minutes
@@ -27,7 +27,7 @@ class Gcs(RemoteStore):
                     content, "application/octet-stream", if_generation_match=0, retry=self._retry
                 )
             except Exception as error:
-                if getattr(error, "code", None) != PRECONDITION_FAILED:
+                if http_status(error) != PRECONDITION_FAILED:
                     raise
                 return False
             return True
@@ -65,11 +65,8 @@ class Gcs(RemoteStore):
     def _delete(self, path: str) -> None:
         self._blob(path).delete(retry=self._retry)
 
-    def _is_missing(self, path: str, error: Exception) -> bool:
-        return getattr(error, "code", None) == NOT_FOUND or not bucket_and_key(path)[1]
-
     def _blob(self, path: str) -> Any:
         bucket, key = bucket_and_key(path)
         if not key:
-            raise ValueError("a bucket, not a file")
+            raise IsADirectoryError
         return self._client.bucket(bucket).blob(key)

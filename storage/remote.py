@@ -20,7 +20,7 @@ T = TypeVar("T")
 # Seconds between tries. The clients have their own, for throttling; these also cover a connection
 # that breaks in the middle of an answer, and a refusal while credentials are being renewed.
 PAUSES = (0.2, 1.0)
-NOT_FOUND, PRECONDITION_FAILED = 404, 412
+_DENIED, _NOT_FOUND, PRECONDITION_FAILED = (401, 403), 404, 412
 
 
 class RemoteStore(Store):
@@ -46,9 +46,9 @@ class RemoteStore(Store):
     @abstractmethod
     def _delete(self, path: str) -> None: ...
 
-    @abstractmethod
     def _is_missing(self, path: str, error: Exception) -> bool:
         """Whether the request failed because there is no such file."""
+        return http_status(error) == _NOT_FOUND
 
     def stat(self, path: str) -> Entry:
         return self._on_file(path, lambda: self._stat(path))[0]
@@ -104,11 +104,18 @@ class RemoteStore(Store):
             try:
                 return request()
             except Exception as error:
-                if self._is_missing(path, error):
+                if isinstance(error, IsADirectoryError) or self._is_missing(path, error):
                     raise MissingFile(errno.ENOENT, "No such file", path) from None
                 raise
 
         return retried(path, telling_missing_apart)
+
+
+def http_status(error: Exception) -> int | None:
+    """From where boto3, Azure's client or Google's keeps it."""
+    if isinstance(response := getattr(error, "response", None), dict):
+        return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    return getattr(error, "status_code", None) or getattr(error, "code", None)
 
 
 def retried(path: str, request: Callable[[], T]) -> T:
@@ -121,5 +128,6 @@ def retried(path: str, request: Callable[[], T]) -> T:
         except Exception as error:  # each client has errors of its own, and few are OSErrors
             if (pause := next(pauses, None)) is None:
                 reason = " ".join(str(error).split()) or type(error).__name__
-                raise StorageError(errno.EIO, reason, path) from None
+                code = errno.EACCES if http_status(error) in _DENIED else errno.EIO
+                raise StorageError(code, reason, path) from None
             time.sleep(pause)

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 from ldp_kmeans.storage.errors import StorageError
 from ldp_kmeans.storage.paths import beside, bucket_and_key, join
-from ldp_kmeans.storage.remote import NOT_FOUND, PRECONDITION_FAILED, RemoteStore, retried
+from ldp_kmeans.storage.remote import PRECONDITION_FAILED, RemoteStore, http_status, retried
 from ldp_kmeans.storage.store import Entry
 
 
@@ -48,7 +48,7 @@ class S3(RemoteStore):
             try:
                 self._client.put_object(**_address(path), Body=content, IfNoneMatch="*")
             except self._client.exceptions.ClientError as error:
-                if _status(error) != PRECONDITION_FAILED:
+                if http_status(error) != PRECONDITION_FAILED:
                     raise  # among them 409, for a rival's write that is still under way
                 return False
             return True
@@ -84,14 +84,9 @@ class S3(RemoteStore):
     def _delete(self, path: str) -> None:
         self._client.delete_object(**_address(path))
 
-    def _is_missing(self, path: str, error: Exception) -> bool:
-        return _status(error) == NOT_FOUND or not bucket_and_key(path)[1]
-
 
 def _address(path: str) -> dict[str, str]:
-    return dict(zip(("Bucket", "Key"), bucket_and_key(path)))
-
-
-def _status(error: Exception) -> int | None:
-    response = getattr(error, "response", None) or {}
-    return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    bucket, key = bucket_and_key(path)
+    if not key:
+        raise IsADirectoryError
+    return {"Bucket": bucket, "Key": key}

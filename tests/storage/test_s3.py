@@ -1,5 +1,6 @@
 """An S3 server that fails, and what is asked of one. `make test-stores` runs these."""
 
+import errno
 import json
 import os
 import secrets
@@ -66,7 +67,7 @@ def test_a_refusal_names_the_path_and_is_no_missing_file(control, root, method, 
     control(method=method, path="", status=403, times=ALWAYS)
     with pytest.raises(storage.StorageError, match=f"^{root}/file: .*(AccessDenied|403)") as caught:
         request_(f"{root}/file")
-    assert type(caught.value) is storage.StorageError
+    assert type(caught.value) is storage.StorageError and caught.value.errno == errno.EACCES
 
 
 def test_a_mistyped_bucket_is_not_an_empty_folder(control):
