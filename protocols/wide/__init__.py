@@ -1,1 +1,4 @@
-"""The default protocol's form for many dimensions, and its use of a public sample."""
+"""The default protocol's form for many columns, and its use of a public sample in any number.
+
+docs/embeddings.md has the method. Nothing is imported here, since devices load `queries` alone.
+"""

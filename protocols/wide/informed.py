@@ -1,0 +1,103 @@
+"""A public sample in few columns: a head start for the adaptive protocol, if the users bear it out.
+
+Beside the first round's own questions, a few users say which public centre they are near. If they
+lie as the sample does, the later rounds start from its centres, and find what it lacks as any warm
+start does. Otherwise the run goes on as if there were no sample.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ldp_kmeans.mechanisms.histogram import Shares, count_variance
+from ldp_kmeans.protocols.adaptive import Adaptive
+from ldp_kmeans.protocols.adaptive.priors import from_clusters
+from ldp_kmeans.protocols.adaptive.queries import Rings
+from ldp_kmeans.protocols.brief import within_rounds
+from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
+from ldp_kmeans.protocols.settings import Settings
+from ldp_kmeans.protocols.wide.sample import Sample
+
+VOTE_SIGMAS, VOTE_USERS = 6, 50  # for a public centre of average size
+VOTE_PARTS = (0.005, 0.04)  # all that a sample of something else can cost
+NEAR = 2.0  # in a public cluster's radii
+LEAST_NEAR = 0.4  # of the users must be near a public centre,
+MOST_MISMATCH = 0.5  # with shares whose relative variance about the sample's is at most this
+SETTLING = 0.4  # of the later rounds
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(State):
+    borne_out: bool
+    inner: State
+
+
+class Informed(Protocol):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        k, variance = settings.k, count_variance(settings.epsilon, 2 * settings.k)
+        voters = max(variance * (VOTE_SIGMAS * k) ** 2, VOTE_USERS * k)
+        self._voting = float(np.clip(voters / settings.users, *VOTE_PARTS))
+        rest = replace(settings, users=max(round(settings.users * (1 - self._voting)), k))
+        self._sample, self._cold = Sample(settings), within_rounds(rest)
+        later = len(self._cold.schedule()) - 1
+        settling = max(round(SETTLING * later), 1) if k > 1 else later
+        # It plans cohorts of its own, but only to foresee the noise; the cold start's are used.
+        self._warm = Adaptive(rest, settling_rounds=settling, search_rounds=later - settling)
+
+    def schedule(self) -> list[PlannedRound]:
+        first, *later = self._cold.schedule()
+        rounds = [PlannedRound(name, _after(self._voting, cohort)) for name, cohort in later]
+        return [PlannedRound(first.name, (0.0, rounds[0].cohort[0])), *rounds]
+
+    def start(self, rng: np.random.Generator) -> Verdict:
+        return Verdict(False, self._cold.start(rng))
+
+    def ask(self, state: Verdict, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
+        protocol = self._warm if state.borne_out else self._cold
+        questions = protocol.ask(state.inner, index - state.borne_out, rng)
+        if index:
+            return questions
+        public, voting = self._sample.clusters, self._voting / self.schedule()[0].cohort[1]
+        ballot = Rings(public.centers, public.radii, np.array([NEAR]))
+        own = [question._replace(part=_after(voting, question.part)) for question in questions]
+        return [*own, PlannedQuestion("vote", ballot, (0.0, voting))]
+
+    def update(
+        self,
+        state: Verdict,
+        index: int,
+        queries: Sequence[Any],
+        answers: Sequence[Any],
+        rng: np.random.Generator,
+    ) -> Verdict:
+        if not index:
+            if voted := _borne_out(self._sample.clusters, answers[-1]):
+                return Verdict(True, self._warm.resume(from_clusters(voted), rng))
+            queries, answers = queries[:-1], answers[:-1]
+        protocol = self._warm if state.borne_out else self._cold
+        inner = protocol.update(state.inner, index - state.borne_out, queries, answers, rng)
+        return replace(state, inner=inner)
+
+    def finish(self, state: Verdict, rng: np.random.Generator) -> Clusters:
+        return (self._warm if state.borne_out else self._cold).finish(state.inner, rng)
+
+
+def _borne_out(public: Clusters, votes: Shares) -> Clusters | None:
+    """The public clusters with the users' shares, if those are much like the sample's own."""
+    seen, far = votes.shares[::2], votes.shares[1::2]
+    noises = votes.variances()[::2] + np.maximum(seen, 0) / max(votes.reports, 1)
+    near = (seen.sum() + 1 - far.sum()) / 2  # two readings with noise of their own
+    expected = min(near, 1) * public.shares
+    mismatch = ((seen - expected) ** 2 - noises).sum()
+    if not votes.reports or near < LEAST_NEAR or mismatch > MOST_MISMATCH * (expected**2).sum():
+        return None
+    trust = 1 / (1 + noises / (MOST_MISMATCH * expected**2))
+    shares = expected + trust * (seen - expected)
+    return replace(public, shares=shares, share_errors=np.sqrt(trust * noises))
+
+
+def _after(edge: float, span: tuple[float, float]) -> tuple[float, float]:
+    return edge + span[0] * (1 - edge), edge + span[1] * (1 - edge)
