@@ -1,4 +1,6 @@
 import ast
+import re
+from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -60,3 +62,11 @@ def test_every_module_of_transforms_is_beam_code():
 
 def test_the_server_and_the_formats_need_no_beam():
     assert "apache_beam" not in packages("server") | packages("schemas")
+
+
+def test_a_class_name_means_one_thing():
+    homes = defaultdict(list)
+    for file in (file for layer in LAYERS for file in (ROOT / layer).rglob("*.py")):
+        for name in re.findall(r"^class ([A-Z]\w*)", file.read_text(), re.M):
+            homes[name].append(file.relative_to(ROOT).as_posix())
+    assert {name: files for name, files in homes.items() if len(files) > 1} == {}
