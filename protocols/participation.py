@@ -43,8 +43,8 @@ class Participation:
                 f"Turnout was low: {sum(self.reports):,} devices answered where "
                 f"{sum(self.expected_reports):,} were expected, and {len(self.low_rounds)} of "
                 f"{len(self.reports)} rounds heard fewer than half of theirs. Keep rounds open "
-                "for longer, or open the next run with few --rounds and the real --turnout and "
-                "--users."
+                "for longer, or open the next run with few --rounds, the real --turnout and "
+                "--users, and a --period if devices sleep."
             )
         return tuple(warnings)
 

@@ -10,7 +10,7 @@ from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.probes import Probe
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.schemas import adaptive_state, summary_states
+from ldp_kmeans.schemas import adaptive_state, summary_states, wide_state
 from ldp_kmeans.schemas.codec import (
     ARRAY,
     BOOL,
@@ -111,7 +111,7 @@ class Tickets:
 
 _PROGRESS = Record(
     Progress,
-    state=OneOf(*adaptive_state.STATES, *summary_states.STATES),
+    state=OneOf(*adaptive_state.STATES, *summary_states.STATES, *wide_state.STATES),
     history=HISTORY,
     round=Maybe(ROUND),
     clusters=Maybe(CLUSTERS),
