@@ -1,27 +1,17 @@
 """What a failed job means. Runners wrap a worker's error, and Flink hands it back only as text."""
 
 import re
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-import apache_beam as beam
 
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.guarantee import TooFewUsers
 
 _LONGEST_CAUSE = 400  # characters
-_LAUNCHER = f"Python {sys.version_info[0]}.{sys.version_info[1]} and Beam {beam.__version__}"
 _MESSAGE = r"(.*?)(?: \[while running .*)?$"
 _STORAGE_ERROR = rf"(?:StorageError|MissingFile): {_MESSAGE}"
 # What a failure says that no retry can mend, and what to tell the operator in its place.
 _REMEDIES = (
-    (
-        r"Runtime environment: \S*beam_python([\d.]+)_sdk:(\S*\w)",
-        rf"the workers have Python \1 and Beam \2, and this launcher has {_LAUNCHER}; they must "
-        r"match, so launch from Python \1 after `pip install apache-beam==\2`, or rebuild the "
-        r"workers",
-    ),
     (
         r"No module named 'ldp_kmeans",
         "the workers lack this version of ldp-kmeans; install it in their image or environment",

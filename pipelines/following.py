@@ -67,7 +67,15 @@ def _has_ended(result: Any) -> bool:
 
 
 def wait_for(result: Any) -> None:
-    if (state := result.wait_until_finish()) != "DONE":
+    try:
+        state = result.wait_until_finish()
+    except RuntimeError:
+        # Beam raises the innermost cause alone. The job server has sent the whole traceback too.
+        told = (sent.message_response.message_text for sent in getattr(result, "_messages", ()))
+        if known := failures.lasting("\n".join(told)):
+            raise known from None
+        raise
+    if state != "DONE":
         raise failures.JobFailed(f"the job ended in state {state}")
 
 

@@ -6,7 +6,7 @@ from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.pipelines.local import Link
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.transforms.rounds import PrivateClusters, RunRound, SplitCohorts
+from ldp_kmeans.transforms.rounds import PrivateClusters, RunRound, SplitCohorts, WithSettings
 
 
 class LinkedClusters(PrivateClusters):
@@ -23,19 +23,17 @@ class LinkedClusters(PrivateClusters):
         return _RunAndTell(self._settings, self._link)
 
 
-class _ParkCohorts(SplitCohorts):
+class _Linked(WithSettings):
     def __init__(self, settings: Settings, link: Link) -> None:
         super().__init__(settings)
         self._link = link
 
+
+class _ParkCohorts(_Linked, SplitCohorts):
     def _hand_on(self) -> Callable[[Block], Block]:
         return self._link.park
 
 
-class _RunAndTell(RunRound):
-    def __init__(self, settings: Settings, link: Link) -> None:
-        super().__init__(settings)
-        self._link = link
-
+class _RunAndTell(_Linked, RunRound):
     def _listener(self) -> Callable[[Progress], None]:
         return self._link.tell

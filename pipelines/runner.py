@@ -25,8 +25,11 @@ _LOCAL_RUNNERS = ("direct", "switchingdirect", "fnapi")
 _JOB_SERVER_RUNNERS = ("flink", "portable")
 # Otherwise Dataflow saves the elements on which a step fails, and those are raw points.
 _NO_SAMPLING = "disable_always_on_exception_sampling"
+_SUBMIT_ONLY_FLAGS = ("no_wait_until_finish", "dry_run", "template_location")
 _TRIAL_SECONDS = 600  # a TaskManager may have to start, and to pull an image
 _WATCH_SECONDS = 1.0
+
+_tried: set[flags.PipelineOptions] = set()
 
 
 class _CachedViews(flags.PipelineOptions):
@@ -94,7 +97,7 @@ def check_cluster(
         return
     small = _trial_options(_connected(options))
     pipeline, trial = _pipeline(small), Trial(reads, writes)
-    _ = pipeline | beam.Impulse() | "Trial" >> beam.Map(trial.on_worker)
+    trial.add_to(pipeline)
     give_up = time.monotonic() + _TRIAL_SECONDS
 
     def never_in_time() -> bool:
@@ -110,6 +113,7 @@ def check_cluster(
             "for its version of Flink, and that --environment_type suits its TaskManagers"
         ) from None
     trial.on_launcher()
+    _tried.add(options)
 
 
 @contextmanager
@@ -123,6 +127,8 @@ def job(
     `listen` hears the workers' events if they run in this process. A job that is only written
     out, as a template or in a dry run, is not waited for.
     """
+    if _has_job_server(options) and options not in _tried:
+        check_cluster(options)
     pipeline = new_pipeline(options)
     linking = (
         local.link(listen, ahead) if runs_in_this_process(options) else nullcontext(local.Link())
@@ -207,12 +213,11 @@ def _connected(options: flags.PipelineOptions) -> flags.PipelineOptions:
     portable = options.view_as(flags.PortableOptions)
     uploads = options.view_as(flags.FlinkRunnerOptions).flink_submit_uber_jar and Flink.of(options)
     starts_one = not (portable.job_endpoint or uploads)
-    if options.view_as(flags.StandardOptions).no_wait_until_finish and (
-        starts_one or portable.environment_type == "LOOPBACK"
-    ):
+    if only_submits(options) and (starts_one or portable.environment_type == "LOOPBACK"):
+        flag = next(name for name in beam_flags.by_name(arguments) if name in _SUBMIT_ONLY_FLAGS)
         raise InputError(
-            "--no_wait_until_finish would end the job's LOOPBACK workers, or its job server, with "
-            "this process; leave it out, or give --job_endpoint and another --environment_type"
+            f"--{flag} would end the job's LOOPBACK workers, or its job server, with this "
+            "process; leave it out, or give --job_endpoint and another --environment_type"
         )
     if starts_one and runner_name(options) == "portable":
         raise InputError("the PortableRunner needs --job_endpoint HOST:PORT")
@@ -230,7 +235,7 @@ def _trial_options(options: flags.PipelineOptions) -> flags.PipelineOptions:
     """For a batch job in one slot that is waited for, starts afresh and is not retried."""
     arguments = beam_flags.without(
         options._flags,
-        ("streaming", "no_wait_until_finish", "savepoint_path", "checkpointing_interval"),
+        ("streaming", "savepoint_path", "checkpointing_interval", *_SUBMIT_ONLY_FLAGS),
     )
     if runner_name(options) == "flink":
         arguments += ["--parallelism=1", "--number_of_execution_retries=0"]

@@ -31,8 +31,8 @@ def stream(
     until_finished: bool,
     look: Callable[[], None] = lambda: None,
     renderers: Renderers | None = None,
-) -> None:
-    """Returns when the run has finished with reports counted, or when the job is only submitted.
+) -> bool:
+    """Returns True when the run has finished with reports counted, or False if only submitted.
 
     A one-round run goes on with its windows, unless `until_finished`. This thread calls `look`
     now and then, and last at the end. The `options` must be for streaming.
@@ -55,7 +55,7 @@ def stream(
     if not done():
         _run_job(run, feed, pace, options, done, renderers)
         if runner.only_submits(options):
-            return
+            return False
         if not done():
             raise JobFailed("the job ended before its run did; start it again, and it will go on")
     if not any(record.users for record in state.progress.history):
@@ -64,6 +64,7 @@ def stream(
             "every round closed without one report, so the centres mean nothing; see that devices "
             f"deliver to {where}, and open another run"
         )
+    return True
 
 
 def _run_job(

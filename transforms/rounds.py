@@ -20,7 +20,7 @@ from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.transforms.enroll import EnrollPerKey, check_enrolment
 
 
-class _WithSettings(beam.PTransform):
+class WithSettings(beam.PTransform):
     def __init__(self, settings: Settings) -> None:
         super().__init__()
         if not isinstance(settings, Settings):
@@ -32,7 +32,7 @@ class _WithSettings(beam.PTransform):
         return {name: str(getattr(self._settings, name)) for name in names}
 
 
-class SplitCohorts(_WithSettings):
+class SplitCohorts(WithSettings):
     """Enrolled users in; a list with each round's cohort out."""
 
     def expand(self, users: beam.PCollection) -> Any:
@@ -48,7 +48,7 @@ class SplitCohorts(_WithSettings):
         return lambda cohort: cohort
 
 
-class FirstRound(_WithSettings):
+class FirstRound(WithSettings):
     """Gives the progress that the first `RunRound` needs.
 
     Apply it to the pipeline, or to the enrolled users for one progress in each of their windows.
@@ -69,7 +69,7 @@ class _EachWindow(beam.PTransform):
         return marks | "None" >> beam.Map(lambda _: None)
 
 
-class RunRound(_WithSettings):
+class RunRound(WithSettings):
     """`(cohort, progress)` in; the next progress out.
 
     Raw points go no further than the first step, which draws each user's report.
@@ -92,7 +92,7 @@ class RunRound(_WithSettings):
         return lambda progress: None
 
 
-class ToModel(_WithSettings):
+class ToModel(WithSettings):
     """The last progress in; a `Model` for each window out. `unit` names what one user was."""
 
     def __init__(self, settings: Settings, *, unit: str = "row") -> None:
@@ -104,7 +104,7 @@ class ToModel(_WithSettings):
         return progress | "Model" >> beam.MapTuple(lambda _, run: run.model(settings, unit))
 
 
-class PrivateClusters(_WithSettings):
+class PrivateClusters(WithSettings):
     """Enrolled users in; a `Model` for each window out: every round, in one graph."""
 
     def __init__(self, settings: Settings, *, unit: str = "row") -> None:

@@ -45,10 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
     feed = inputs.topic_of(arguments) or FolderFeed(directory.reports_folder)
     options = startup.beam_options([*arguments.beam_arguments, "--streaming"])
 
-    from ldp_kmeans.pipelines.runner import only_submits
     from ldp_kmeans.pipelines.stream import stream
 
-    stream(
+    finished = stream(
         directory,
         feed,
         pace,
@@ -57,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         look=_News(directory).show,
         renderers=reporting.RENDERERS,
     )
-    if only_submits(options):
+    if not finished:
         terminal.note("The job is submitted. Cancel it yourself when the run has finished.")
 
 

@@ -45,10 +45,18 @@ def assert_same_as_locally(words, folder, users=USERS):
     assert support.worst_miss(there.centers) < 3
 
 
-@pytest.mark.parametrize("protocol", ["adaptive", "weighted-centers", "one-round"])
-def test_fit_gives_the_local_result(cluster, tmp_path, protocol):
+@pytest.mark.parametrize(
+    ("protocol", "flags"),
+    [
+        ("adaptive", ()),
+        ("weighted-centers", ("--tolerable_checkpoint_failure_number=3", "--app_name=other")),
+        ("one-round", ("--environment_type=LOOPBACK",)),
+    ],
+    ids=["adaptive", "weighted-centers", "one-round"],
+)
+def test_fit_gives_the_local_result(cluster, tmp_path, protocol, flags):
     words = (*fit_of(tmp_path), "--protocol", protocol)
-    with submitted(cluster, *words, "--output", tmp_path / "flink") as process:
+    with submitted(cluster, *words, "--output", tmp_path / "flink", *flags) as process:
         job = main_job(process, cluster)
     assert max(step["parallelism"] for step in cluster.rest(f"/jobs/{job}")["vertices"]) == 2
     assert_same_as_locally(words, tmp_path)
@@ -93,26 +101,34 @@ def test_a_night_on_flink_follows_a_local_one(cluster, tmp_path):
     assert support.run(*words, "2026-03-03") == 2
 
 
-ANOTHER_BEAM = f"""#!{sys.executable}
-from apache_beam.transforms import environments
+WORKER = f"""#!{sys.executable}
+import sys, apache_beam
 from ldp_kmeans.cli.worker import main
-version = environments.SDK_VERSION_CAPABILITY_PREFIX + "apache/beam_python3.9_sdk:2.60.0"
-environments.sdk_base_version_capability = lambda: version
+{{}}
 main()
 """
+OLDER_BEAM = """
+apache_beam.__version__ = "2.60.0"
+apache_beam.transforms.environments.sdk_base_version_capability = lambda: "beam:version:2.60.0"
+"""
+NO_PACKAGE = "sys.modules['ldp_kmeans'] = None"
 
 
 @pytest.mark.parametrize(
     ("worker", "remedy"),
-    [(None, "cannot run"), (ANOTHER_BEAM, "apache-beam==2.60.0")],
-    ids=["none", "old"],
+    [
+        (None, "cannot run"),
+        (OLDER_BEAM, "apache-beam==2.60.0"),
+        (NO_PACKAGE, "lack this version of ldp-kmeans"),
+    ],
+    ids=["missing", "older", "bare"],
 )
 def test_a_night_is_not_charged_when_the_workers_cannot_work(
     cluster, tmp_path, capsys, worker, remedy
 ):
     program, state = tmp_path / "worker", tmp_path / "state"
     if worker:
-        program.write_text(worker)
+        program.write_text(WORKER.format(worker))
         program.chmod(0o755)
     night = ("--state", state, "--budget", 8, "--date", "2026-03-01")
     workers = ("--environment_type=PROCESS", f"--environment_options=process_command={program}")

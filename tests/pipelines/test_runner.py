@@ -1,8 +1,14 @@
+import base64
+import bz2
 import socket
 import threading
 from dataclasses import replace
 
+import apache_beam as beam
 import pytest
+from apache_beam.internal import pickler
+from apache_beam.portability.api import beam_runner_api_pb2
+from apache_beam.runners.portability.portable_runner import PortableRunner
 
 from ldp_kmeans import InputError
 from ldp_kmeans.pipelines import failures, following, runner
@@ -70,6 +76,8 @@ def test_the_job_server_says_which_flags_are_real(master):
 def test_a_job_that_would_end_with_its_launcher_must_be_waited_for(master, flags):
     with pytest.raises(InputError, match="--no_wait_until_finish would end"):
         runner.check_cluster(on_flink(master, "--no_wait_until_finish", *flags))
+    with pytest.raises(InputError, match="--dry_run would end"):
+        runner.check_cluster(on_flink(master, "--dry_run=true", *flags))
 
 
 def test_a_trial_tells_what_the_workers_lack(tmp_path):
@@ -77,25 +85,30 @@ def test_a_trial_tells_what_the_workers_lack(tmp_path):
     trial = Trial(str(file), str(tmp_path / "out"))
     with pytest.raises(InputError, match="does not show here"):
         trial.on_launcher()
-    trial.on_worker(b"")
+    trial.on_worker()
     trial.on_launcher()
     assert not list((tmp_path / "out").iterdir())
     for change, message in [
-        ({"version": "0.0.1"}, "the launcher has 0.0.1"),
+        ({"versions": trial.versions | {"Python": "2.7"}}, "the launcher has 2.7"),
         ({"reads": f"{file}-elsewhere"}, "do not see"),
         ({"writes": str(file)}, "lack access"),
     ]:
         with pytest.raises(InputError, match=message):
-            replace(trial, **change).on_worker(b"")
+            replace(trial, **change).on_worker()
 
 
-def test_workers_of_another_beam_are_explained():
-    failure = (
-        "RuntimeError: ... Submission environment: beam:version:sdk_base:apache/"
-        "beam_python3.11_sdk:2.78.0. Runtime environment: beam:version:sdk_base:apache/"
-        "beam_python3.12_sdk:2.70.0.\n"
-    )
-    assert "Python 3.12 after `pip install apache-beam==2.70.0`" in str(failures.lasting(failure))
+def test_a_trial_is_submitted_so_that_any_worker_can_load_it(tmp_path):
+    portable = PortableRunner()
+    portable.run_portable_pipeline = lambda graph, options: graph
+    pipeline = beam.Pipeline(portable, argv=["--environment_type=LOOPBACK"])
+    (trial := Trial(None, str(tmp_path))).add_to(pipeline)
+    graph = pipeline.run()
+    assert "sdk_base" not in str(graph.components.environments)
+    (step,) = (t for t in graph.components.transforms.values() if t.unique_name == "Trial")
+    pickled = beam_runner_api_pb2.ParDoPayload.FromString(step.spec.payload).do_fn.payload
+    assert b"CodeType" not in bz2.decompress(base64.b64decode(pickled))
+    pickler.loads(pickled)[0].process(b"")
+    trial.on_launcher()
 
 
 def test_a_workers_error_keeps_its_kind_when_it_comes_back_as_text():
