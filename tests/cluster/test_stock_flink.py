@@ -56,16 +56,14 @@ def assert_found(folder):
 def test_a_fit_that_loses_a_task_manager_and_a_night(stock, shell, tmp_path):
     with shell(BATCH) as process:
         job = main_job(process, stock)
-
-        def steps():
-            return stock.rest(f"/jobs/{job}")["vertices"]
-
-        until(process, lambda: any(step["status"] != "CREATED" for step in steps()))
+        # The REST API's answers are up to three seconds old.
+        log = stock.servers["jobmanager"].log
+        until(process, lambda: "to DEPLOYING" in log.read_text().partition(job)[2])
         for index in (0, 1):
             stock.kill_task_manager(index)
         stock.start_task_managers()
     assert stock.rest(f"/jobs/{job}/exceptions")["exceptionHistory"]["entries"]
-    assert max(step["parallelism"] for step in steps()) == 2
+    assert max(step["parallelism"] for step in stock.rest(f"/jobs/{job}")["vertices"]) == 2
     assert_found(tmp_path / "out")
     assert_found(tmp_path / "state/2026-03-01")
 
