@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ldp_kmeans.mechanisms.limits import MAX_CENTER_VALUES
 from ldp_kmeans.mechanisms.oracle import Tally, add_tallies
 from ldp_kmeans.protocols import probes as probing
 from ldp_kmeans.protocols.catalog import protocol_for
@@ -40,9 +41,12 @@ class FleetRounds:
         epsilon, cohort = self._settings.epsilon, self._enrolment.cohorts[planned.index]
         part = probing.probing_part(epsilon, self.expected_reports[planned.index])
         parts = spans([1 - part, *(part / len(probes) for _ in probes)])
-        most = max(MAX_QUESTIONS // (len(planned.questions) + len(probes)), 1)
+        most = min(  # repeating the questions must not make a round that devices refuse
+            MAX_QUESTIONS // (len(planned.questions) + len(probes)),
+            MAX_CENTER_VALUES // (self._settings.k * self._settings.dimension),
+        )
         questions = []
-        for start, stop in self._enrolment.bands(planned.index, most):
+        for start, stop in self._enrolment.bands(planned.index, max(most, 1)):
             own, *probed = [
                 (start + round(low * (stop - start)), start + round(high * (stop - start)))
                 for low, high in parts

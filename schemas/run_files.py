@@ -58,6 +58,7 @@ class Lineage:
     model: Model  # of that run
     unused_id: int  # no cluster has had this id or a higher one
     seen: tuple[str, ...]  # how far a Kafka topic, which runs may share, has been read
+    older: tuple[Model, ...]  # the last results that had a cluster which has since vanished
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +134,7 @@ _HEADER = Record(
             model=MODEL,
             unused_id=INT,
             seen=Many(TEXT),
+            older=Many(MODEL),
         ),
         default=None,
     ),

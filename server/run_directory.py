@@ -30,7 +30,6 @@ from ldp_kmeans.protocols.model import Model, model_of
 from ldp_kmeans.protocols.rounds import Round
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas.dead_letters import DeadLetters
-from ldp_kmeans.schemas.night_files import CHANGES, Finish
 from ldp_kmeans.schemas.parameters import Parameters
 from ldp_kmeans.schemas.run_files import (
     HEADER,
@@ -43,9 +42,7 @@ from ldp_kmeans.schemas.run_files import (
     WindowSources,
 )
 from ldp_kmeans.server import results
-from ldp_kmeans.server.cluster_changes import changes_between
-from ldp_kmeans.server.cluster_ids import with_stable_ids
-from ldp_kmeans.server.nights import CHANGES_FILE
+from ldp_kmeans.server.lineage import compared
 from ldp_kmeans.storage import write_once
 
 DUPLICATE = "duplicate"
@@ -211,13 +208,9 @@ class RunDirectory:
             return
         if not self._has_windows():
             storage.write(file, self._last_word())
-        model, files = self.model(state), dict(renderers or {})
-        if before := self.lineage:
-            model = with_stable_ids(model, before.model, before.unused_id)
-            ids, changes = tuple(model.cluster_ids.tolist()), changes_between(before.model, model)
-            content = CHANGES.dumps(Finish(before.opened, before.compared_with, ids, changes))
-            files[CHANGES_FILE] = lambda _: content
-        results.write_results(self.path, model, self.settings, files)
+        model = self.model(state)
+        model, changes = compared(self.lineage, model) if self.lineage else (model, {})
+        results.write_results(self.path, model, self.settings, {**(renderers or {}), **changes})
 
     def publish_window(
         self,

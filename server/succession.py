@@ -1,6 +1,5 @@
 """One run after another: a warm start, stable cluster ids, and changes.json."""
 
-import time
 from dataclasses import replace
 
 from ldp_kmeans import storage
@@ -10,6 +9,7 @@ from ldp_kmeans.protocols.settings import EDITION, Settings
 from ldp_kmeans.schemas.run_files import Attendance, Lineage
 from ldp_kmeans.server import results
 from ldp_kmeans.server.compared_clusters import comparable
+from ldp_kmeans.server.lineage import continued
 from ldp_kmeans.server.run_directory import RunDirectory
 
 
@@ -56,12 +56,6 @@ def next_settings(earlier: RunDirectory) -> Settings:
 
 
 def _lineage(earlier: RunDirectory) -> Lineage:
-    model, before = results.load_model(earlier.path), earlier.lineage
-    today = time.strftime("%Y-%m-%d", time.gmtime())
-    seen = tuple(
-        sorted(m for m in earlier.seen_marks(earlier.latest()) if m.startswith("kafka://"))
-    )
-    if before and not model.sizes.any():  # a run that found nothing retires no cluster
-        return replace(before, after=earlier.run, opened=today, seen=seen)
-    unused_id = max(int(model.cluster_ids.max()) + 1, before.unused_id if before else 0)
-    return Lineage(earlier.run, today, earlier.run, model, unused_id, seen)
+    marks = earlier.seen_marks(earlier.latest())
+    offsets = tuple(sorted(mark for mark in marks if mark.startswith("kafka://")))
+    return continued(earlier.lineage, earlier.run, results.load_model(earlier.path), offsets)

@@ -74,6 +74,12 @@ def test_a_round_waits_for_its_quota_or_its_deadline(tmp_path, capsys):
     assert any("Turnout was low" in warning for warning in report["warnings"])
 
 
+def test_a_run_that_ends_on_deadlines_without_a_report_has_failed(tmp_path):
+    run = open_run(tmp_path, "one-round", USERS)
+    age(run.round_file(0), 61)
+    assert command("advance", run.path, "--deadline", 60) == 1
+
+
 def test_a_round_stays_open_for_whole_periods(tmp_path, capsys):
     run = small_run(tmp_path, "--period", "1d")
     (file,) = respond(run)
@@ -185,11 +191,16 @@ def test_runs_follow_each_other_with_stable_ids(tmp_path):
     assert changes["compared_with"] == first.run
     assert {c["cluster_id"]: c["status"] for c in changes["changes"]}[ids[1]] == "moved"
 
-    # A run that nobody answered retires no id.
+    # A run that nobody answered retires no id, and one that lacks a cluster does so only for now.
     third = go_on(second, str(tmp_path / "third"))
     assert go_on(second, third.path).run == third.run
     while third.latest().progress.round:
         close_round(third, third.latest(), Gathered())
-    assert ids_by_place(finish(go_on(third, str(tmp_path / "fourth"))).path, moved) == ids
+    assert command("open", tmp_path / "fourth", "--after", third.path, "--k", 2) == 0
+    support.write_table(tmp_path / "points.parquet", support.blobs(USERS, centers=moved[:2]))
+    fourth = finish(RunDirectory.load(str(tmp_path / "fourth")))
+    assert command("open", tmp_path / "fifth", "--after", fourth.path, "--k", 3) == 0
+    support.write_table(tmp_path / "points.parquet", support.blobs(USERS, centers=moved))
+    assert ids_by_place(finish(RunDirectory.load(str(tmp_path / "fifth"))).path, moved) == ids
     with pytest.raises(InputError, match="already holds"):
         go_on(second, str(tmp_path / "fourth"))
