@@ -20,7 +20,7 @@ from ldp_kmeans.protocols.rounds import Question, Round
 from ldp_kmeans.schemas.passes import Pass
 
 RUNS, LIARS, TRIES = 15, 0.01, 16  # TRIES: the tickets among which a liar picks each of its own
-NAMES = ("places-16", "skin", "blobs", "few-users")
+NAMES = ("places-16", "skin", "few-users")
 
 
 class Lie(NamedTuple):

@@ -5,7 +5,7 @@ import time
 from http import HTTPStatus
 from typing import Any
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from ldp_kmeans.schemas.reports import MAX_REPORT_BYTES
 from ldp_kmeans.server.collector import rejections
@@ -16,7 +16,7 @@ MAX_REQUEST_BYTES = 16 << 10  # headers and all; a pass under RSA has about 500 
 REQUEST_SECONDS = 5.0  # for a whole request to arrive
 STALL_SECONDS = 60.0  # for an answer to make any progress
 _LINGER_SECONDS = 2.0
-_MAX_PIPELINED = 16
+_MAX_PIPELINED = 64
 _CHECKS_PER_LIMIT = 5
 
 
@@ -27,6 +27,7 @@ class GuardedConnection(HttpToolsProtocol):
         super().connection_made(transport)
         self.client = None
         self._received, self._in_body, self._rejected = 0, False, False
+        self._cycles: list[RequestResponseCycle] = []  # the latest request, and unanswered ones
         self._await_request()
         self._timer = self.loop.call_later(REQUEST_SECONDS / _CHECKS_PER_LIMIT, self._check_time)
         if len(self.connections) > MAX_CONNECTIONS:
@@ -34,6 +35,7 @@ class GuardedConnection(HttpToolsProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._timer.cancel()
+        self._abandon_requests()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -46,8 +48,6 @@ class GuardedConnection(HttpToolsProtocol):
         super().data_received(data[:room])
         if len(data) > room:
             self._reject(rejections.TOO_LARGE if self._in_body else rejections.HEADERS_TOO_LARGE)
-        elif len(self.pipeline) > _MAX_PIPELINED:
-            self.transport.abort()
 
     def on_message_begin(self) -> None:
         if not self._reading:  # it came in one piece with the end of the request before
@@ -59,7 +59,11 @@ class GuardedConnection(HttpToolsProtocol):
             if name == b"content-length" and int(value) > MAX_REPORT_BYTES:
                 self._reject(rejections.TOO_LARGE)
                 raise asyncio.InvalidStateError  # the one way to stop the parser
+        if len(self.pipeline) >= _MAX_PIPELINED:
+            self.transport.abort()
+            raise asyncio.InvalidStateError
         super().on_headers_complete()
+        self._cycles = [old for old in self._cycles if not old.response_complete] + [self.cycle]
         self._in_body = True
 
     def on_message_complete(self) -> None:
@@ -100,14 +104,18 @@ class GuardedConnection(HttpToolsProtocol):
         answering = (
             cycle and cycle.response_started and (self._in_body or not cycle.response_complete)
         )
-        if cycle:
-            cycle.disconnected = True
-            cycle.message_event.set()
+        self._abandon_requests()
         if not answering:
             self.app_state["count"](rejection)
             self.transport.write(_response(rejection))
         self.flow.resume_reading()
         self.transport.write_eof()
+
+    def _abandon_requests(self) -> None:
+        """Uvicorn tells only the last of pipelined requests, and the others would log errors."""
+        for cycle in self._cycles:
+            cycle.disconnected = True
+            cycle.message_event.set()
 
 
 def _response(rejection: Rejection) -> bytes:

@@ -1,5 +1,6 @@
 import contextlib
 import http.client
+import logging
 import re
 import select
 import socket
@@ -91,6 +92,17 @@ def test_a_flood_of_pipelined_requests_is_dropped(collector):
     with connect(collector) as connection, contextlib.suppress(ConnectionResetError):
         connection.sendall(HEALTH * 100)
         assert statuses(connection) == []
+
+
+def test_requests_before_a_malformed_one_log_no_error(collector, monkeypatch):
+    errors = []
+    monkeypatch.setattr(
+        logging.getLogger("uvicorn.error"), "error", lambda *a, **_: errors.append(a)
+    )
+    with connect(collector) as connection:
+        connection.sendall(HEALTH * 2 + b"\x16\r\n\r\n")
+        assert statuses(connection) == [400]
+    assert collector.get().status == 200 and not errors
 
 
 def test_connections_past_the_limit_get_503(collector, monkeypatch):
