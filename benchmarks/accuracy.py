@@ -1,23 +1,53 @@
-"""Writes the tables and plots of docs/accuracy.md: `make bench`, or name some sections.
+"""Writes the tables and plots of docs/accuracy.md: `make bench`, or name some of `SECTIONS`.
 
-python -m benchmarks.accuracy [targets] [methods] [curves] [median] [coverage] [lower-bound] [users]
+python -m benchmarks.accuracy [SECTION...]
 """
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks import baselines, coverage, lower_bound, plots
-from benchmarks.cases import CASES, Case, Data, cost, mixture, scorer, table, unit_ball
-from benchmarks.harness import COMMAND, WORK, as_input, centers_in, markdown, process, ratio
+from benchmarks import baselines, lower_bound, plots
+from benchmarks.cases import (
+    CASES,
+    SCORED_POINTS,
+    Case,
+    Data,
+    best_centers,
+    cost,
+    mixture,
+    present,
+    scorer,
+    unit_ball,
+)
+from benchmarks.coverage import coverage_of, lost_clusters
+from benchmarks.harness import machine, markdown, ratio
 from benchmarks.harness import publish as publish_on
+from ldp_kmeans.mechanisms.accountant import local_epsilon
 from ldp_kmeans.protocols.planner import users_needed
 
-RUNS, CURVE_RUNS, CENTRAL_RUNS, COVERAGE_RUNS = 5, 9, 3, 12
+RUNS = 40  # of the default protocol, whose rare bad runs are of interest
+FEW_RUNS = 9  # of everything else
+# Too noisy on purpose, so that there are lost clusters to warn of.
+LOSING_CASES = {
+    "uneven, 100,000 users": Case(partial(mixture, 100_000, 10, 16, 10, zipf=True), 16, 2),
+    "few-users, epsilon 0.6": CASES["few-users"]._replace(epsilon=0.6),
+}
+CENTRAL_EPSILON, CENTRAL_DELTA = 1, 1e-6
+CENTRAL_CASES = {
+    "places, k 8": Case("geonames", 8, CENTRAL_EPSILON),
+    "places, k 64": Case("geonames", 64, CENTRAL_EPSILON),
+    "skin": Case("skin", 5, CENTRAL_EPSILON),
+    "fashion": Case("fashion49", 10, CENTRAL_EPSILON),
+    "letter": Case("letter", 26, CENTRAL_EPSILON),
+    "gas": Case("gas", 6, CENTRAL_EPSILON),
+    "requests": Case("requests", 16, CENTRAL_EPSILON),
+    "mixture, d 100": Case(partial(mixture, 100_000, 100, 64, 100), 64, CENTRAL_EPSILON),
+}
 CURVE_METHODS = (
     "adaptive",
     "weighted-centers",
@@ -27,69 +57,111 @@ CURVE_METHODS = (
 )
 CURVE_USERS = (10**4, 3 * 10**4, 10**5, 3 * 10**5, 10**6)
 CURVE_EPSILONS = (0.5, 1, 2, 4, 8)
-CURVE_TABLES = {  # name: (data, k, the epsilon at which users vary)
-    "flights, k 8": (partial(table, "flights3m"), 8, 2),
-    "mixture, d 10, k 8": (partial(mixture, 10**6, 10, 8, 10), 8, 2),
+CURVE_CASES = {  # each at the epsilon at which users vary
+    "flights, k 8": Case("flights3m", 8, 2),
+    "mixture, d 10, k 8": Case(partial(mixture, 10**6, 10, 8, 10), 8, 2),
 }
 CURVE_FIXED_USERS = 200_000
-PAPER_CASES = {  # the paper's protocol; no aim is set for it
-    "geonames": Case(partial(table, "geonames"), 16, 4, 1.6, np.nan),
-    "mixture, d 2": Case(partial(mixture, 10**6, 2, 5, 10), 5, 2, 1.15, np.nan),
-    "mixture, d 10": Case(partial(mixture, 10**6, 10, 8, 10), 8, 4, 1.6, np.nan),
+PAPER_CASES = {  # with users enough for the paper's protocol
+    "mixture, d 2": Case(partial(mixture, 10**6, 2, 5, 10), 5, 2),
+    "mixture, d 10": Case(partial(mixture, 10**6, 10, 8, 10), 8, 4),
 }
+SIZES = ("users", "d", "k", "epsilon")
 
 publish = partial(publish_on, "accuracy.md")
 
 
-def through_command(data: Data, name: str, *flags: object) -> list[np.ndarray]:
-    """The centres of unseeded runs of `ldp-kmeans fit`, each a process of its own."""
-    folder = WORK / name
-    file, limits = as_input(data, folder)
-    found = []
-    for _ in range(RUNS):
-        process(COMMAND, "fit", file, *limits, *flags, "--output", folder / "out")
-        found.append(centers_in(folder / "out"))
-    (folder / "points.parquet").unlink(missing_ok=True)
-    return found
+class Rows(NamedTuple):
+    """What the runs of one case add to two tables."""
+
+    accuracy: list[object]
+    warnings: np.ndarray  # runs that lost a cluster, those of them warned, others, those warned
 
 
-def target_row(name: str, protocol: str) -> list[object]:
-    case = (CASES if protocol == "adaptive" else PAPER_CASES)[name]
+def sizes(data: Data, k: int, epsilon: float) -> list[object]:
+    return [f"{len(data.points):,}", data.domain.dimension, k, epsilon]
+
+
+def spread(scores: Iterable[float]) -> str:
+    """The median, and in brackets the 90th percentile."""
+    return "{} ({})".format(*map(ratio, np.percentile(list(scores), [50, 90])))
+
+
+def default_rows(name: str) -> Rows:
+    case = (CASES | LOSING_CASES)[name]
     data = case.load()
-    flags = ("--k", case.k, "--epsilon", case.epsilon, "--protocol", protocol)
-    scores = list(map(scorer(data.points, case.k), through_command(data, name, *flags)))
-    median = float(np.median(scores))
-    shown = f"**{ratio(median)}**" + (" (missed)" if median > case.required else "")
-    goals = [ratio(goal) for goal in (case.required, case.aim) if np.isfinite(goal)]
-    sizes = (f"{len(data.points):,}", data.domain.dimension, case.k, case.epsilon)
-    return [name, *sizes, shown, f"{ratio(min(scores))} to {ratio(max(scores))}", *goals]
+    runs = [baselines.found_by(data, case.k, case.epsilon) for _ in range(RUNS)]
+    best = best_centers(data.points, case.k)
+    scores = list(map(scorer(data.points, case.k, best), (run.centers for run in runs)))
+    figures = map(ratio, np.percentile(scores, [50, 90, 100]))
+    covered = (f"{part:.0%}" for part in coverage_of(data.points, runs)[:2])
+    lost = lost_clusters(data.points[:SCORED_POINTS], best, runs)
+    warned = np.array([run.missed for run in runs])
+    return Rows(
+        [name, *sizes(data, case.k, case.epsilon), *figures, *covered],
+        np.sum([lost, lost & warned, ~lost, ~lost & warned], axis=1),
+    )
 
 
-def targets(each: Callable[..., Any]) -> None:
-    header = ["case", "users", "d", "k", "epsilon", "median", "range", "required"]
-    rows = each(partial(target_row, protocol="adaptive"), CASES)
-    publish("adaptive", markdown([*header, "aim"], rows))
-    rows = each(partial(target_row, protocol="weighted-centers"), PAPER_CASES)
-    publish("paper", markdown(header, rows))
+def default(each: Callable[..., Any]) -> None:
+    usual = list(each(default_rows, present(CASES)))
+    figures = ("median", "90th percentile", "worst", "centres covered", "sizes covered")
+    table = markdown(["case", *SIZES, *figures], (rows.accuracy for rows in usual))
+    publish("adaptive", f"{table}\n\n{machine()}")
+    counts = [["all of the cases above", *sum(rows.warnings for rows in usual)]]
+    for name, rows in zip(LOSING_CASES, each(default_rows, LOSING_CASES)):
+        counts.append([name, *rows.warnings])
+    header = ["case", "runs that lost a cluster", "of those, warned", "others", "of those, warned"]
+    publish("missed", markdown(header, counts))
+
+
+def central_row(name: str) -> list[object]:
+    case = CENTRAL_CASES[name]
+    data = case.load()
+    score = scorer(data.points, case.k)
+    epsilon = local_epsilon(case.epsilon, CENTRAL_DELTA, len(data.points))
+    ours = (baselines.protocol(data, case.k, epsilon) for _ in range(FEW_RUNS))
+    theirs = baselines.central(data, case.k, case.epsilon, FEW_RUNS)
+    return [name, *sizes(data, case.k, epsilon), *(spread(map(score, r)) for r in (ours, theirs))]
+
+
+def central(each: Callable[..., Any]) -> None:
+    header = ["table", *SIZES[:-1], "local epsilon", "ldp-kmeans", "diffprivlib"]
+    publish("central", markdown(header, each(central_row, present(CENTRAL_CASES))))
+
+
+def paper_row(name: str) -> list[object]:
+    case = PAPER_CASES[name]
+    data = case.load()
+    task = (data, case.k, case.epsilon)
+    runs = (baselines.METHODS["weighted-centers"](*task) for _ in range(FEW_RUNS))
+    return [name, *sizes(*task), spread(map(scorer(data.points, case.k), runs))]
+
+
+def paper(each: Callable[..., Any]) -> None:
+    publish("paper", markdown(["case", *SIZES, "score"], each(paper_row, PAPER_CASES)))
+
+
+OTHER_METHODS = [name for name in baselines.METHODS if name != "adaptive"]
 
 
 def method_row(name: str) -> list[object]:
     case = CASES[name]
     data = case.load()
     score, task = scorer(data.points, case.k), (data, case.k, case.epsilon)
-    found = [[method(*task) for _ in range(RUNS)] for method in baselines.METHODS.values()]
-    found.append(baselines.central(*task, CENTRAL_RUNS))
-    return [name, *(ratio(np.median(list(map(score, runs)))) for runs in found)]
+    found = [[baselines.METHODS[one](*task) for _ in range(FEW_RUNS)] for one in OTHER_METHODS]
+    found.append(baselines.central(*task, FEW_RUNS))
+    return [name, *(spread(map(score, runs)) for runs in found)]
 
 
 def methods(each: Callable[..., Any]) -> None:
-    header = ["case", *baselines.METHODS, "diffprivlib (central)"]
-    publish("methods", markdown(header, each(method_row, CASES)))
+    header = ["case", *OTHER_METHODS, "diffprivlib (central)"]
+    publish("methods", markdown(header, each(method_row, present(CASES))))
 
 
 def curve_scores(name: str) -> tuple[plots.Curves, plots.Curves]:
-    load, k, fixed_epsilon = CURVE_TABLES[name]
-    data = load()
+    _, k, fixed_epsilon = case = CURVE_CASES[name]
+    data = case.load()
     score = scorer(data.points, k)
 
     def sweep(settings: Sequence[tuple[int, float]]) -> plots.Curves:
@@ -97,7 +169,7 @@ def curve_scores(name: str) -> tuple[plots.Curves, plots.Curves]:
         return {
             method: np.array(
                 [
-                    [score(baselines.METHODS[method](*task)) for _ in range(CURVE_RUNS)]
+                    [score(baselines.METHODS[method](*task)) for _ in range(FEW_RUNS)]
                     for task in tasks
                 ]
             )
@@ -109,10 +181,11 @@ def curve_scores(name: str) -> tuple[plots.Curves, plots.Curves]:
 
 
 def curves(each: Callable[..., Any]) -> None:
-    by_users, by_epsilon = zip(*each(curve_scores, CURVE_TABLES))
-    titles = [f"{name}, epsilon {epsilon}" for name, (_, _, epsilon) in CURVE_TABLES.items()]
+    names = present(CURVE_CASES)
+    by_users, by_epsilon = zip(*each(curve_scores, names))
+    titles = [f"{name}, epsilon {CURVE_CASES[name].epsilon}" for name in names]
     plots.curves("error-by-users.png", "users", CURVE_USERS, dict(zip(titles, by_users)))
-    titles = [f"{name}, {CURVE_FIXED_USERS:,} users" for name in CURVE_TABLES]
+    titles = [f"{name}, {CURVE_FIXED_USERS:,} users" for name in names]
     plots.curves("error-by-epsilon.png", "epsilon", CURVE_EPSILONS, dict(zip(titles, by_epsilon)))
 
 
@@ -130,29 +203,16 @@ def median_row(dimension: int) -> list[object]:
     points[far] = 0.75 * side + rng.normal(size=(far.sum(), dimension)) * 0.2 / dimension**0.5
     domain = unit_ball(dimension)
     data = Data(domain.embed(points).points, domain)
-    row: list[object] = [f"{users:,}", dimension, k, epsilon]
+    row, sample = sizes(data, k, epsilon), data.points[:SCORED_POINTS]
     for objective in ("median", "means"):
-        flags = ("--k", k, "--epsilon", epsilon, "--objective", objective)
-        found = through_command(data, f"median-{dimension}", *flags)
-        costs = [cost(data.points, centers, 1) / cost(data.points, truth, 1) for centers in found]
-        row.append(f"{np.median(costs):.3f}")
+        runs = (baselines.protocol(data, k, epsilon, objective=objective) for _ in range(FEW_RUNS))
+        row.append(spread(cost(sample, centers, 1) / cost(sample, truth, 1) for centers in runs))
     return row
 
 
 def median(each: Callable[..., Any]) -> None:
-    header = ["users", "d", "k", "epsilon", "`--objective median`", "`--objective means`"]
+    header = [*SIZES, "`--objective median`", "`--objective means`"]
     publish("median", markdown(header, each(median_row, (2, 10))))
-
-
-def coverage_row(name: str) -> list[object]:
-    case = CASES[name]
-    found = coverage.coverage_on(case.load(), case.k, case.epsilon, [None] * COVERAGE_RUNS)
-    return [name, f"{found.centers:.0%}", f"{found.sizes:.0%}", found.clusters]
-
-
-def intervals(each: Callable[..., Any]) -> None:
-    header = ["case", "centres covered", "sizes covered", "clusters checked"]
-    publish("coverage", markdown(header, each(coverage_row, CASES)))
 
 
 def users_table(_: Callable[..., Any]) -> None:
@@ -177,21 +237,21 @@ def lower_bounds(each: Callable[..., Any]) -> None:
                 for row in result["rows"]
             ),
             f"**{result['exponent']:.2f}**",
-            "0.50",
         ]
         for result in results
     ]
-    sizes = (f"n = {users:,}" for users in lower_bound.USERS)
-    publish("lower-bound", markdown(["protocol", *sizes, "fitted exponent", "bound"], rows))
+    counts = (f"n = {users:,}" for users in lower_bound.USERS)
+    publish("lower-bound", markdown(["protocol", *counts, "fitted exponent"], rows))
     plots.lower_bound("lower-bound.png", results)
 
 
 SECTIONS = {
-    "targets": targets,
+    "default": default,
+    "central": central,
+    "paper": paper,
     "methods": methods,
     "curves": curves,
     "median": median,
-    "coverage": intervals,
     "users": users_table,
     "lower-bound": lower_bounds,
 }

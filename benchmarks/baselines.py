@@ -19,7 +19,7 @@ from ldp_kmeans.mechanisms.histogram import Histogram
 from ldp_kmeans.mechanisms.oracle import Oracle
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_points
-from ldp_kmeans.protocols.model import model_of
+from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Settings
 
 LLOYD_STEPS = 4
@@ -29,10 +29,14 @@ CLUSTERED_POINTS = 200_000  # more noisy points, or raw ones, only take longer
 Method = Callable[[Data, int, float], np.ndarray]
 
 
-def protocol(data: Data, k: int, epsilon: float, **options: object) -> np.ndarray:
+def found_by(data: Data, k: int, epsilon: float, **options: object) -> Clusters:
+    """One run in memory, with `options` for `Settings`."""
     settings = Settings(domain=data.domain, k=k, epsilon=epsilon, users=len(data.points), **options)
-    model = model_of(settings, run_on_points(protocol_for(settings), data.points))
-    return data.domain.to_unit(model.centers)
+    return run_on_points(protocol_for(settings), data.points).clusters
+
+
+def protocol(data: Data, k: int, epsilon: float, **options: object) -> np.ndarray:
+    return found_by(data, k, epsilon, **options).centers
 
 
 def private_lloyd(data: Data, k: int, epsilon: float) -> np.ndarray:

@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,22 +25,32 @@ class Data(NamedTuple):
 
 
 class Case(NamedTuple):
-    load: Callable[[], Data]
+    source: str | Callable[[], Data]  # the name of a real table, or what makes the data
     k: int
     epsilon: float
-    required: float
-    aim: float
+
+    @property
+    def available(self) -> bool:
+        return callable(self.source) or has_table(self.source)
+
+    def load(self) -> Data:
+        return self.source() if callable(self.source) else table(self.source)
 
 
 def has_table(name: str) -> bool:
-    return (TABLES / f"{name}.parquet").exists() and (TABLES / f"{name}.bounds.json").exists()
+    return (TABLES / f"{name}.parquet").exists()
 
 
 def table(name: str) -> Data:
-    """NAME.parquet under `TABLES`, with every column of NAME.bounds.json given the same range."""
-    domain = Domain.box(json.loads((TABLES / f"{name}.bounds.json").read_text()), scale="bounds")
+    """NAME.parquet under `TABLES`: its unit `embedding`s, or the columns of NAME.bounds.json."""
     columns = pq.read_table(TABLES / f"{name}.parquet")
-    raw = np.column_stack([columns[column].to_numpy() for column in domain.columns])
+    if "embedding" in columns.column_names:
+        raw = columns["embedding"].combine_chunks().flatten().to_numpy().reshape(len(columns), -1)
+        domain = unit_ball(raw.shape[1])
+    else:
+        bounds = json.loads((TABLES / f"{name}.bounds.json").read_text())
+        domain = Domain.box(bounds, scale="bounds")
+        raw = np.column_stack([columns[column].to_numpy() for column in domain.columns])
     return Data(np.random.default_rng(0).permutation(domain.embed(raw).points), domain, name)
 
 
@@ -62,18 +74,18 @@ def mixture(
 
 
 CASES = {
-    "places-8": Case(lambda: table("geonames"), 8, 1, 1.40, 1.10),
-    "places-16": Case(lambda: table("geonames"), 16, 4, 1.08, 1.01),
-    "skin": Case(lambda: table("skin"), 5, 1, 1.10, 1.03),
-    "flights": Case(lambda: table("flights3m"), 16, 1, 1.20, 1.05),
-    "fashion": Case(lambda: table("fashion49"), 10, 4, 1.17, 1.08),
-    "blobs": Case(lambda: mixture(1_000_000, 10, 8, 10), 8, 1, 1.05, 1.01),
-    "few-users": Case(lambda: mixture(100_000, 10, 8, 10), 8, 2, 1.12, 1.03),
-    "few-users-strict": Case(lambda: mixture(100_000, 10, 8, 10), 8, 1, 4.5, 1.5),
-    "uneven": Case(lambda: mixture(500_000, 10, 16, 10, zipf=True), 16, 2, 3.0, 1.2),
-    "many-clusters": Case(lambda: mixture(200_000, 32, 32, 10), 32, 4, 1.40, 1.10),
-    "tight": Case(lambda: mixture(1_000_000, 100, 8, 100), 8, 2, 1.10, 1.02),
-    "tight-strict": Case(lambda: mixture(1_000_000, 100, 8, 100), 8, 1, 30, 2),
+    "places-8": Case("geonames", 8, 1),
+    "places-16": Case("geonames", 16, 4),
+    "skin": Case("skin", 5, 1),
+    "flights": Case("flights3m", 16, 1),
+    "fashion": Case("fashion49", 10, 4),
+    "blobs": Case(partial(mixture, 1_000_000, 10, 8, 10), 8, 1),
+    "few-users": Case(partial(mixture, 100_000, 10, 8, 10), 8, 2),
+    "few-users-strict": Case(partial(mixture, 100_000, 10, 8, 10), 8, 1),
+    "uneven": Case(partial(mixture, 500_000, 10, 16, 10, zipf=True), 16, 2),
+    "many-clusters": Case(partial(mixture, 200_000, 32, 32, 10), 32, 4),
+    "tight": Case(partial(mixture, 1_000_000, 100, 8, 100), 8, 2),
+    "tight-strict": Case(partial(mixture, 1_000_000, 100, 8, 100), 8, 1),
 }
 
 
@@ -84,10 +96,25 @@ def cost(points: np.ndarray, centers: np.ndarray, power: int = 2) -> float:
     return float((squared_lengths(offsets) ** (power / 2)).mean())
 
 
-def scorer(points: np.ndarray, k: int) -> Callable[[np.ndarray], float]:
-    """Scores centres in the unit ball against the best of ten scikit-learn starts."""
+def best_centers(points: np.ndarray, k: int) -> np.ndarray:
+    """Non-private k-means: the best of ten scikit-learn starts."""
     from sklearn.cluster import KMeans
 
+    return KMeans(k, n_init=10, random_state=0).fit(points[:SCORED_POINTS]).cluster_centers_
+
+
+def scorer(
+    points: np.ndarray, k: int, best: np.ndarray | None = None
+) -> Callable[[np.ndarray], float]:
+    """Scores centres in the unit ball against `best`, which is by default `best_centers`."""
     sample = points[:SCORED_POINTS]
-    best = cost(sample, KMeans(k, n_init=10, random_state=0).fit(sample).cluster_centers_)
-    return lambda centers: cost(sample, centers) / best
+    least = cost(sample, best_centers(points, k) if best is None else best)
+    return lambda centers: cost(sample, centers) / least
+
+
+def present(cases: Mapping[str, Case]) -> list[str]:
+    """The names of the cases whose data is at hand."""
+    for name, case in cases.items():
+        if not case.available:
+            print(f"skipping {name}: {TABLES} has no table {case.source}", file=sys.stderr)
+    return [name for name, case in cases.items() if case.available]

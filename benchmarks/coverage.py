@@ -1,16 +1,13 @@
-"""How often the adaptive protocol's 95% intervals hold the truth."""
+"""Whether what a run says of itself is true: its 95% intervals, and its warning of a miss."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import Data
-from ldp_kmeans.mechanisms.geometry import nearest
-from ldp_kmeans.protocols.adaptive import Adaptive
-from ldp_kmeans.protocols.in_memory import run_on_points
+from ldp_kmeans.mechanisms.geometry import nearest, squared_distances, squared_lengths
+from ldp_kmeans.protocols.adaptive.cells import REACH
 from ldp_kmeans.protocols.protocol import Clusters
-from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.protocols.solvers import descend
 from ldp_kmeans.protocols.uncertainty import confidence_radius
 
@@ -24,25 +21,13 @@ class Coverage(NamedTuple):
     clusters: int  # checked, over all runs
 
 
-def coverage_on(
-    data: Data, k: int, epsilon: float, seeds: Iterable[int | None], objective: str = "means"
-) -> Coverage:
+def coverage_of(points: np.ndarray, runs: Iterable[Clusters], objective: str = "means") -> Coverage:
     hits = []
-    for seed in seeds:
-        settings = Settings(
-            domain=data.domain,
-            k=k,
-            epsilon=epsilon,
-            users=len(data.points),
-            objective=objective,
-            seed=seed,
-        )
-        clusters = run_on_points(Adaptive(settings), data.points).clusters
-        assert clusters is not None
+    for clusters in runs:
         if not len(clusters.centers):
             continue
-        distances, shares = truth(data.points, clusters, objective)
-        balls = confidence_radius(clusters.errors, data.domain.dimension)
+        distances, shares = truth(points, clusters, objective)
+        balls = confidence_radius(clusters.errors, points.shape[1])
         size_gaps = np.abs(shares - clusters.shares)
         hits += zip(distances <= balls, size_gaps <= SIZE_SIGMAS * clusters.share_errors)
     centers, sizes = np.mean(hits, axis=0) if hits else (np.nan, np.nan)
@@ -61,3 +46,13 @@ def truth(points: np.ndarray, clusters: Clusters, objective: str) -> tuple[np.nd
             center = descend(sample, np.ones(len(sample)), center[None], objective).centers[0]
         distances[label] = np.linalg.norm(center - clusters.centers[label])
     return distances, np.bincount(labels, minlength=len(distances)) / len(points)
+
+
+def lost_clusters(points: np.ndarray, best: np.ndarray, runs: Iterable[Clusters]) -> np.ndarray:
+    """For each run, whether one of the `best` centres has none of the run's within its reach."""
+    labels = nearest(points, best)
+    squares = squared_lengths(points - best[labels])
+    own = np.bincount(labels, squares) / np.bincount(labels)
+    reaches = REACH**2 * np.maximum(own, squares.mean())
+    gaps = (squared_distances(best, run.centers).min(axis=1, initial=np.inf) for run in runs)
+    return np.array([(gap > reaches).any() for gap in gaps])

@@ -16,7 +16,8 @@ _FLOOR = 1e-3  # of the excess cost, which can be zero or less
 
 def curves(name: str, label: str, steps: Sequence[float], panels: Mapping[str, Curves]) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
-    for axes, (title, methods) in zip(figure.subplots(1, len(panels), sharey=True), panels.items()):
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axes, (title, methods) in zip(row, panels.items()):
         for method, scores in methods.items():
             low, middle, high = np.percentile(
                 np.maximum(scores - 1, _FLOOR), [_BAND[0], 50, _BAND[1]], axis=1

@@ -48,31 +48,31 @@ def plan(
     if not (users >= 1 and 0 <= cluster_radius <= 1):
         raise InputError("a plan needs at least one user, and a cluster radius between 0 and 1")
     schedule = Schedule(users, dimension, k, epsilon)
-    stages = schedule.stages()
-    edges = [0, *(round(users * part) for part in accumulate(stage.part for stage in stages))]
+    allotments = schedule.allotments()
+    edges = [0, *(round(users * part) for part in accumulate(one.part for one in allotments))]
     rounds = tuple(
-        RoundSize(stage.name, stop - start) for stage, (start, stop) in zip(stages, pairwise(edges))
+        RoundSize(one.name, stop - start) for one, (start, stop) in zip(allotments, pairwise(edges))
     )
-    smallest = math.ceil(users * _smallest_share(schedule, stages))
-    error = _center_error(schedule, stages, cluster_radius)
+    smallest = math.ceil(users * _smallest_share(schedule, allotments))
+    error = _center_error(schedule, allotments, cluster_radius)
     return Plan(rounds, smallest, error, hopeless=smallest > users / k)
 
 
-def _smallest_share(schedule: Schedule, stages: list[Allotment]) -> float:
+def _smallest_share(schedule: Schedule, allotments: list[Allotment]) -> float:
     """A cluster must stand out when it is counted, and then be placed by sums."""
-    counting = sum(stage.counting for stage in stages)
-    summing = sum(stage.summing for stage in stages)
+    counting = sum(one.counting + one.verifying for one in allotments)
+    summing = sum(one.summing for one in allotments)
     counted = COUNT_SIGMAS * schedule.share_noise(counting)
     return max(counted, SUM_SIGMAS * math.sqrt(schedule.sum_noise(summing)))
 
 
-def _center_error(schedule: Schedule, stages: list[Allotment], cluster_radius: float) -> float:
+def _center_error(schedule: Schedule, allotments: list[Allotment], cluster_radius: float) -> float:
     """Follows the protocol's filter for one of k equal clusters, from the survey on."""
     # Only a few cuts go through the data, and each leaves a part of one axis's variance.
     variance = 1 - (2 / math.pi) * min(SURVEY_AXES / schedule.dimension, 1)
-    for stage in stages:
-        if stage.name in (SEARCH, SETTLE):
-            noise = WASTE * schedule.sum_noise(stage.summing) * schedule.k**2
+    for one in allotments:
+        if one.name in (SEARCH, SETTLE):
+            noise = WASTE * schedule.sum_noise(one.summing) * schedule.k**2
             variance = 1 / (1 / variance + 1 / (noise * (variance + cluster_radius**2)))
             variance = max(variance, MIN_RADIUS**2)
     return math.sqrt(variance)
@@ -84,10 +84,11 @@ def users_needed(
     k: int,
     epsilon: float,
     cluster_radius: float = DEFAULT_CLUSTER_RADIUS,
+    forecast: Callable[..., Plan] = plan,
 ) -> int | None:
     """The fewest users for a centre error of at most `error`, or None if no number will do."""
     users = _least(
-        lambda users: plan(math.ceil(users), dimension, k, epsilon, cluster_radius),
+        lambda users: forecast(math.ceil(users), dimension, k, epsilon, cluster_radius),
         error,
         (k, MAX_USERS),
     )
@@ -100,10 +101,11 @@ def epsilon_needed(
     dimension: int,
     k: int,
     cluster_radius: float = DEFAULT_CLUSTER_RADIUS,
+    forecast: Callable[..., Plan] = plan,
 ) -> float | None:
     """The least epsilon for a centre error of at most `error`, or None if none will do."""
     return _least(
-        lambda epsilon: plan(users, dimension, k, epsilon, cluster_radius),
+        lambda epsilon: forecast(users, dimension, k, epsilon, cluster_radius),
         error,
         (MIN_EPSILON, MAX_EPSILON),
     )

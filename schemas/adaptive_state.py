@@ -1,10 +1,13 @@
 """How the adaptive protocol's state is stored between rounds."""
 
 from ldp_kmeans.protocols.adaptive.cells import Cells
+from ldp_kmeans.protocols.adaptive.far import Far
 from ldp_kmeans.protocols.adaptive.grid import Grid
+from ldp_kmeans.protocols.adaptive.hindsight import Heard
 from ldp_kmeans.protocols.adaptive.protocol import Belief
 from ldp_kmeans.protocols.adaptive.totals import Usable
-from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, Maybe, Record
+from ldp_kmeans.schemas.codec import ARRAY, BOOL, FLOAT, Field, Many, Maybe, Record
+from ldp_kmeans.schemas.questions import QUERY
 
 CELLS = Record(
     Cells,
@@ -32,6 +35,9 @@ _GRID = Record(
     precisions=ARRAY,
     skew=FLOAT,
 )
+_HEARD = Record(
+    Heard, "adaptive-heard", query=QUERY, estimates=ARRAY, variance=FLOAT, own_variance=FLOAT
+)
 
 STATES = [
     Record(
@@ -42,5 +48,7 @@ STATES = [
         grid=Maybe(_GRID),
         surveying=BOOL,
         surveyed_radius=FLOAT,
+        heard=Field(Maybe(Many(_HEARD)), default=None),
+        far=Field(Maybe(Record(Far, "adaptive-far", share=FLOAT, error=FLOAT)), default=None),
     )
 ]

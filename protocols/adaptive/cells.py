@@ -13,7 +13,11 @@ MIN_SHARE = 1e-9  # keeps divisions finite
 # a peak with heavy tails, through a round cloud, to a tight cluster seen from afar.
 SHAPES = np.array([(0.7, 5), (1, 30), (2, 4), (2, 30), (5, 6), (5, 99), (14, 99), (50, 999)])
 GUESS_DOUBT = 0.35  # a radius that was inferred and not measured is off by about this part
-VANISH = 0.002  # the chance that a cell loses all its users to a neighbour between two readings
+SHARE_DOUBT = 0.25  # and so is such a share
+LIKELY = 0.8  # the confidence from which a cell is merged and split with the others
+SURE = 0.95  # and from which it may displace them
+SURPRISE = 0.03  # the chance that a radius, a shape or a centre is nowhere near what was expected
+VANISH = 1e-4  # the chance that a cell loses all its users to a neighbour between two readings
 LEAST_SPREAD = 0.05  # of a mean square, however much of it the centre's error seems to explain
 
 Column = np.ndarray | float
@@ -78,10 +82,22 @@ class Cells:
         return self.credences * self.shares
 
     @property
+    def sigmas(self) -> np.ndarray:
+        """Shares in their standard deviations."""
+        return self.shares / np.sqrt(self.share_variances)
+
+    @property
     def confidences(self) -> np.ndarray:
         """The chance of having users, and more of them than the share's standard deviation."""
-        sigmas = self.shares / np.sqrt(self.share_variances)
-        return self.credences / (1 + np.exp(1.7 * (1 - sigmas)))  # a logistic for the normal law
+        return self.credences / (1 + np.exp(1.7 * (1 - self.sigmas)))  # close to the normal law
+
+    @property
+    def likely(self) -> np.ndarray:
+        return self.confidences > LIKELY
+
+    @property
+    def sure(self) -> np.ndarray:
+        return self.confidences > SURE
 
     @property
     def radii(self) -> np.ndarray:
@@ -91,6 +107,11 @@ class Cells:
     def spreads(self) -> np.ndarray:
         """Mean squared distance from the true centre."""
         return np.maximum(self.squares - self.variances, LEAST_SPREAD * self.squares)
+
+    @property
+    def broad_squares(self) -> np.ndarray:
+        """No less than the average, as a cell with a dense core has its outskirts too."""
+        return np.maximum(self.squares, np.average(self.squares, weights=self.weights))
 
     def given(self, evidence: np.ndarray) -> "Cells":
         """After `evidence`: for each cell, the log likelihood ratio of having users to none."""

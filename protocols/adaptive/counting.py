@@ -11,21 +11,35 @@ from typing import NamedTuple
 import numpy as np
 
 from ldp_kmeans.mechanisms.histogram import Shares
-from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, MIN_SHARE, SHAPES, Cells
+from ldp_kmeans.protocols.adaptive.cells import (
+    MIN_RADIUS,
+    MIN_SHARE,
+    REACH,
+    SHAPES,
+    SURPRISE,
+    Cells,
+)
+from ldp_kmeans.protocols.adaptive.grid import Grid
+from ldp_kmeans.protocols.adaptive.queries import Census, Rings
 
 # Lengths are in units of the radius that the cell was expected to have.
 EDGES = 2.0 ** np.array([-4, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 3.5, 5])
 DISTANCES = 2.0 ** (np.arange(-56, 48) / 8 + 1 / 16)  # the points on which laws are tabulated
 _LOG_SCALES = np.log(2) * np.array([-5, -4, -3, -2.5, *np.linspace(-2, 2, 21), 2.5, 3, 4, 5])
+_LEAST_DOUBT = np.diff(_LOG_SCALES).min() / 2  # so that the next scale stays possible
 
 MISFIT = 0.2  # real clusters depart from the best law by about this part of each ring
 STRAY_MISFIT = 0.01  # and may have this part of their users in any ring at all
-SURPRISE = 0.03  # the chance that a share or a radius is far from what was expected
-FORGET = 0.3  # the chance that a cell's shape has changed since the last round
 WIDE_POWER = 12  # how fast a radius grows unlikely past the domain's own
-LEAST_DOUBT = 0.08  # over half the step between scales, so that the next one stays possible
 OUTLIER_SIGMAS = 3.0  # a false outlier widens the clipping, so it must be rare
 OUTLIER_SQUARE = 3.0  # nearer rings, in mean squares, belong to the cluster itself
+
+
+class Distances(NamedTuple):
+    """How far each cell's users were from its centre when they were asked."""
+
+    radii: np.ndarray  # (cells,): the unit of `DISTANCES`
+    chances: np.ndarray  # (cells, distances)
 
 
 class _Fits(NamedTuple):
@@ -52,58 +66,61 @@ def normalized(log_odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return odds / total, (top + np.log(total))[..., 0]
 
 
-def read_rings(cells: Cells, answer: Shares, edges: int) -> tuple[Cells, np.ndarray]:
-    """The cells after a histogram on the first `edges` of `EDGES`, and each one's distances.
+def query(cells: Cells, grid: Grid | None) -> Rings:
+    """Which ring a user is in. With a `grid`, those out of reach name a box instead."""
+    if grid is None:
+        return Rings(cells.centers, cells.radii, EDGES)
+    edges = EDGES[EDGES <= REACH]
+    return Census(cells.centers, cells.radii, edges, grid.origin, grid.axes, grid.cuts)
 
-    With fewer edges than all, the query was a census, and its last ring was not counted.
-    """
-    counted = edges if edges < len(EDGES) else edges + 1
-    seen = answer.shares[: len(cells) * (edges + 1)].reshape(len(cells), -1)[:, :counted]
+
+def read_rings(cells: Cells, asked: Rings, answer: Shares) -> tuple[Cells, Distances]:
+    """The cells after the answer to `query`."""
+    bins = len(asked.edges) + 1
+    counted = bins - isinstance(asked, Census)  # whose last ring is empty
+    seen = answer.shares[: len(cells) * bins].reshape(len(cells), bins)[:, :counted]
     profiles, rings = _templates()
     rings = rings[:, :counted]
     sizes = np.maximum(cells.shares, seen.max(axis=1))[:, None]
     fits = _fit(seen, rings, sizes, answer)
 
-    # Axis 1 holds two priors on the share: the one carried over, and a wide one for surprises.
-    priors = (cells.share_variances[:, None] + np.outer(cells.shares**2, [0, 0.5]))[..., None]
-    gaps = (fits.shares - cells.shares[:, None])[:, None]
-    totals = priors + fits.variances[:, None]
-    log_odds = (fits.log_likelihoods + _log_priors(cells))[:, None]
-    log_odds = log_odds + np.log([[1 - SURPRISE], [SURPRISE]])
-    log_odds -= (gaps**2 / totals + np.log(totals)) / 2
-    chances, evidence = normalized(log_odds.reshape(len(cells), -1))
-    chances = chances.reshape(log_odds.shape)
+    # Each law's posterior chance, and the evidence of all of them against an empty cell.
+    gaps, priors = fits.shares - cells.shares[:, None], cells.share_variances[:, None]
+    totals = priors + fits.variances
+    log_odds = fits.log_likelihoods + _log_priors(cells) - (gaps**2 / totals + np.log(totals)) / 2
+    chances, evidence = normalized(log_odds)
     if_empty = answer.variance + (STRAY_MISFIT * sizes) ** 2
     evidence += (seen**2 / if_empty + np.log(if_empty)).sum(axis=1) / 2
 
     changes = gaps * priors / totals
-    change = (chances * changes).sum(axis=(1, 2))
-    variances = priors * fits.variances[:, None] / totals + (changes - change[:, None, None]) ** 2
-    shares = np.clip(cells.shares + change, MIN_SHARE, 1)
-
-    by_law = chances.sum(axis=1)
-    by_shape = by_law.reshape(len(cells), len(_LOG_SCALES), len(SHAPES))
+    change = (chances * changes).sum(axis=1)
+    variances = priors * fits.variances / totals + (changes - change[:, None]) ** 2
+    by_shape = chances.reshape(len(cells), len(_LOG_SCALES), len(SHAPES))
     by_scale = by_shape.sum(axis=2)
     log_scales = by_scale @ _LOG_SCALES
-    squares = np.clip(cells.squares * np.exp(2 * log_scales), MIN_RADIUS**2, 4)
-
-    unexplained = seen - shares[:, None] * (by_law @ rings)
-    inner = cells.squares[:, None] * np.append(0, EDGES)[:counted] ** 2
-    middle = np.minimum(2 * inner, 4)
-    far = (middle > OUTLIER_SQUARE * squares[:, None]) & (inner < 4)
-    outliers = unexplained * (far & (unexplained > OUTLIER_SIGMAS * answer.noise))
-    outliers /= np.maximum(shares, outliers.sum(axis=1))[:, None]
     read = replace(
         cells.given(evidence),
-        shares=shares,
-        share_variances=(chances * variances).sum(axis=(1, 2)),
-        squares=squares,
+        shares=np.clip(cells.shares + change, MIN_SHARE, 1),
+        share_variances=(chances * variances).sum(axis=1),
+        squares=np.clip(cells.squares * np.exp(2 * log_scales), MIN_RADIUS**2, 4),
         doubts=np.sqrt((by_scale * (_LOG_SCALES - log_scales[:, None]) ** 2).sum(axis=1)),
         shapes=by_shape.sum(axis=1),
-        outliers=outliers.sum(axis=1),
-        outlier_squares=(outliers * middle).sum(axis=1),
     )
-    return read, by_law @ profiles
+    unexplained = seen - read.shares[:, None] * (chances @ rings)
+    read = _with_outliers(read, asked.radii, unexplained, answer.noise)
+    return read, Distances(asked.radii, chances @ profiles)
+
+
+def _with_outliers(cells: Cells, units: np.ndarray, unexplained: np.ndarray, noise: float) -> Cells:
+    """Notes the users in outer rings whom no law explains."""
+    inner = (units[:, None] * np.append(0, EDGES)[: unexplained.shape[1]]) ** 2
+    middle = np.minimum(2 * inner, 4)
+    outer = (middle > OUTLIER_SQUARE * cells.squares[:, None]) & (inner < 4)
+    outliers = unexplained * (outer & (unexplained > OUTLIER_SIGMAS * noise))
+    outliers /= np.maximum(cells.shares, outliers.sum(axis=1))[:, None]
+    return replace(
+        cells, outliers=outliers.sum(axis=1), outlier_squares=(outliers * middle).sum(axis=1)
+    )
 
 
 @cache
@@ -114,13 +131,13 @@ def _templates() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_priors(cells: Cells) -> np.ndarray:
-    doubts = np.maximum(cells.doubts, LEAST_DOUBT)[:, None]
+    doubts = np.maximum(cells.doubts, _LEAST_DOUBT)[:, None]
     scales = np.exp(-((_LOG_SCALES / doubts) ** 2) / 2) / doubts + SURPRISE / (1 + _LOG_SCALES**2)
     # A census cannot refute a law that is all beyond its reach, so wide ones must be unlikely.
     widths = cells.radii[:, None] * np.exp(_LOG_SCALES)
     scales *= np.gradient(_LOG_SCALES) / (1 + widths**WIDE_POWER)
     scales /= scales.sum(axis=1, keepdims=True)
-    shapes = (1 - FORGET) * cells.shapes + FORGET / len(SHAPES)
+    shapes = (1 - SURPRISE) * cells.shapes + SURPRISE / len(SHAPES)
     return np.log(scales[:, :, None] * shapes[:, None, :]).reshape(len(cells), -1)
 
 

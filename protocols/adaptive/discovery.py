@@ -7,34 +7,26 @@ import numpy as np
 
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.geometry import nearest, squared_lengths
-from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
-from ldp_kmeans.protocols.adaptive.grid import Grid
+from ldp_kmeans.protocols.adaptive.cells import REACH, SHARE_DOUBT, Cells
+from ldp_kmeans.protocols.adaptive.grid import RESCALE, Grid
 from ldp_kmeans.protocols.adaptive.regroup import MAX_CELLS
 
-BOXES_PER_K = 3.0  # that a survey expects to be occupied, as cuts go through clusters
-STRAYS_PER_K = 0.25  # clusters that the survey is expected to have missed
-LEAST_SIGMAS = 1.5  # no box is worth a look below this, however likely it was beforehand
-NEAR_NOISE = 0.3  # the chance that an occupied box's share is within the noise of any given value
-# A false cell costs little, as it draws no users and soon dies; a missed cluster costs a lot.
-SURVEY_CREDENCE = 0.2
-STRAY_CREDENCE = 0.4  # higher, since the same boxes are looked at after every round
-SPILL_CREDENCE = 0.96  # a box's users may be the edge of a cluster that another cell will take
-PLAIN_SIGMAS = 8  # past which a box is too heavy for that
+MISSED = 0.1  # the part of the clusters that a survey is expected to miss
+LEAST_ODDS = 0.25  # a false cell soon dies and costs little; a missed cluster costs a lot
 # A halving grid's boxes have no far side. Too large a radius is soon corrected, but a faint cell
 # whose users are beyond its rings never learns of them, so it starts with at least this one.
 FAINT_RADIUS = 0.3
+PLAIN_SIGMAS = 8  # past which a box is not faint
 OVERHANG = 0.2  # in the data's radii: how far outside the domain an imagined user still counts
-MOST_STRAY_BOXES = 32  # examined in a round; the rest wait for the next
-IMPOSSIBLE = 1e-9  # the prior mass of a box with no room for its users
-
 CLAIMED = 0.6  # of the users in no heavy box, the part expected to belong to the clusters found
-BOX_DOUBT = 0.15  # a cell is not its box, so even an exact count of the box is off by this part
-LEAST_REST = 0.15  # fewer unclaimed users than this are only the spill of the clusters found
+ZOOMING_DOUBT = 0.5  # a cell whose radius is still collapsing has no width to survey yet
+MAX_STRAY_BOXES = 32  # examined in a round; the rest wait for the next
+_IMPOSSIBLE = 1e-9  # the prior mass of a box with no room for its users
 
 
 def surveyed(grid: Grid, before: Cells, k: int, domain: Domain, rng: np.random.Generator) -> Cells:
     """The cells that a survey of everyone shows, in place of the cells `before` it."""
-    boxes = _heavy(grid, BOXES_PER_K * k, min(8 * k + 64, MAX_CELLS))
+    boxes = _heavy(grid, k, min(8 * k + 64, MAX_CELLS))
     if grid.halving:
         mean_size = math.sqrt(2 / math.pi) * grid.deviation  # of a half-normal coordinate
         centers = grid.origin + mean_size * (2 * grid.digits(boxes) - 1) @ grid.axes
@@ -42,50 +34,38 @@ def surveyed(grid: Grid, before: Cells, k: int, domain: Domain, rng: np.random.G
         masses = np.full(len(boxes), 1 / len(grid.shares))
     else:
         centers, squares, masses = _contents(grid, boxes, None, domain, rng)
-    expected = BOXES_PER_K * k * masses
-    found, _ = _cells(grid, boxes, domain.project(centers), squares, expected, SURVEY_CREDENCE)
+    found, _ = _cells(grid, boxes, domain.project(centers), squares, k * masses)
     if not len(found):
         return before
-
-    whole = before.whole()
-    rest = max(whole.shares[0] - found.weights.sum(), 0)
+    rest = max(before.whole().shares[0] - found.weights.sum(), 0)
     extra = CLAIMED * rest * found.shares / max(found.weights.sum(), found.shares.max())
     shares = np.minimum(found.shares + extra, 1)
-    doubts = (CLAIMED * extra) ** 2 + (BOX_DOUBT * shares) ** 2
-    found = replace(found, shares=shares, share_variances=found.share_variances + doubts)
-    if not grid.halving or rest < LEAST_REST:
-        return found
-    # In many dimensions the middle is nearer to a missed cluster than any box's centre is.
-    return found + Cells.guessed(
-        whole.centers,
-        variances=whole.squares / 3,
-        credences=0.5,
-        shares=(1 - CLAIMED) * rest,
-        share_variances=(rest / 2) ** 2,
-        squares=whole.squares,
-    )
+    return replace(found, shares=shares, share_variances=found.share_variances + extra**2 / 2)
 
 
 def with_strays(
     grid: Grid, known: Cells, k: int, domain: Domain, rng: np.random.Generator
 ) -> tuple[Cells, Grid]:
     """Adds a cell for each box that has gathered strays, and starts that box's count afresh."""
-    clusters = 1 + STRAYS_PER_K * k
-    boxes = _heavy(grid, clusters, MOST_STRAY_BOXES)
+    boxes = _heavy(grid, MISSED * k, MAX_STRAY_BOXES)
     centers, squares, masses = _contents(grid, boxes, known, domain, rng)
-    found, boxes = _cells(grid, boxes, centers, squares, clusters * masses, STRAY_CREDENCE)
-    # Only a part of a cluster is both out of reach and in one box, so the doubt is doubled.
-    doubts = (2 * BOX_DOUBT * found.shares) ** 2
-    found = replace(found, share_variances=found.share_variances + doubts)
+    found, boxes = _cells(grid, boxes, centers, squares, MISSED * k * masses)
     return known + found, grid.forgetting(boxes)
 
 
+def corner(cells: Cells, surveyed_radius: float) -> Cells | None:
+    """The one likely cell, if the data fell into one box and is worth a closer survey."""
+    lone = cells[cells.likely]
+    if len(lone) != 1 or lone.doubts[0] > ZOOMING_DOUBT:
+        return None
+    return lone if RESCALE * lone.radii[0] < surveyed_radius else None
+
+
 def _heavy(grid: Grid, expected: float, limit: int) -> np.ndarray:
-    """The boxes that might stand out of the noise, clearest first."""
-    sigmas, least = grid.sigmas(), LEAST_SIGMAS
-    if grid.halving:
-        least = math.sqrt(max(least**2, 2 * math.log(len(sigmas) / expected)))
-    boxes = np.flatnonzero(sigmas > least)
+    """The boxes that might be credible, clearest first, if `expected` of them are occupied."""
+    sigmas = grid.sigmas()
+    least_square = 2 * math.log(LEAST_ODDS * len(sigmas) / expected) if grid.halving else 0
+    boxes = np.flatnonzero(sigmas**2 > max(least_square, 2))
     return boxes[np.argsort(-sigmas[boxes], kind="stable")][:limit]
 
 
@@ -101,8 +81,9 @@ def _contents(
         odds = odds * np.exp(-np.minimum(outside / (OVERHANG * grid.radius) ** 2, 200))
     if known is not None:
         home = nearest(points.reshape(-1, domain.dimension), known.centers).reshape(odds.shape)
-        reach = 0.8 * REACH**2 * known.squares[home]  # a little less, as radii have changed since
-        odds = odds * (squared_lengths(points - known.centers[home]) > reach)
+        odds = odds * (
+            squared_lengths(points - known.centers[home]) > REACH**2 * known.squares[home]
+        )
     masses = odds.sum(axis=1)
     parts = (odds + 1e-200) / (odds + 1e-200).sum(axis=1, keepdims=True)
     centers = np.einsum("bs,bsd->bd", parts, points)
@@ -111,35 +92,29 @@ def _contents(
     squares += squared_lengths(points - centers[:, None]).mean(axis=1) * (parts**2).sum(axis=1)
     even = 1 / len(grid.shares)
     likely = even if grid.halving else np.maximum(masses, even / 10)
-    return centers, squares, np.where(masses > IMPOSSIBLE, likely, IMPOSSIBLE)
+    return centers, squares, np.where(masses > _IMPOSSIBLE, likely, _IMPOSSIBLE)
 
 
 def _cells(
-    grid: Grid,
-    boxes: np.ndarray,
-    centers: np.ndarray,
-    squares: np.ndarray,
-    prior_odds: np.ndarray,
-    least_credence: float,
+    grid: Grid, boxes: np.ndarray, centers: np.ndarray, squares: np.ndarray, prior_odds: np.ndarray
 ) -> tuple[Cells, np.ndarray]:
     """A cell for each box that is credibly occupied, and those boxes."""
-    shares, variances = grid.shares[boxes], 1 / grid.precisions[boxes]
-    sigmas = grid.sigmas()[boxes]
-    odds = prior_odds * NEAR_NOISE * np.exp(np.minimum(sigmas**2 / 2, 100))
-    credences = odds / (1 + odds) * np.where(sigmas > PLAIN_SIGMAS, 1, SPILL_CREDENCE)
+    shares, noise, sigmas = grid.shares[boxes], grid.precisions[boxes] ** -0.5, grid.sigmas()[boxes]
+    odds = prior_odds * np.exp(np.minimum(sigmas**2 / 2, 100))
     if grid.halving:
         squares = np.where(sigmas > PLAIN_SIGMAS, squares, np.maximum(squares, FAINT_RADIUS**2))
-    credible = credences > least_credence
+        # So many cuts take some of most clusters, into boxes where it drowns in the noise.
+        shares, noise = shares + noise, 2 * noise
     found = Cells.guessed(
         centers,
         # A box in many dimensions is mostly empty, so all its width is the centre's error.
         variances=squares if grid.halving else squares / 2,
-        credences=credences,
-        shares=shares - variances / shares,  # a box picked for being high is too high
-        share_variances=variances,
+        credences=odds / (1 + odds),
+        shares=shares,
+        share_variances=noise**2 + (SHARE_DOUBT * shares) ** 2,
         squares=squares,
-    )[credible]
-    boxes = boxes[credible]
+    )[odds > LEAST_ODDS]
+    boxes = boxes[odds > LEAST_ODDS]
     return (_joined(grid, found, boxes) if grid.halving and len(found) else found), boxes
 
 

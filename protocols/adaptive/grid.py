@@ -8,10 +8,11 @@ import numpy as np
 from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.adaptive.cells import Cells
+from ldp_kmeans.protocols.adaptive.queries import LEAST_RADIUS, Census
 
 HALVING_DIMENSION = 6  # from here up, one cut on each axis makes boxes enough
 SURVEY_BITS = 7  # beyond 2 log2(k), so that two clusters rarely share a box or adjoin
-STRAY_BITS = 3  # beyond log2(k): stray clusters are few, and every cut may halve one
+STRAY_BITS = 5  # beyond log2(k): stray clusters are few, and every cut may halve one
 MAX_BITS = 15  # each cut loses some of a cluster's users, and the server decodes every box
 BOX_SIGMAS = 8  # in few dimensions, boxes are sized to hold about this many deviations of noise
 MOST_BOXES_PER_K = 8  # finer ones would be merged again at once
@@ -19,6 +20,7 @@ BOX_WIDTH = 1.8  # so that the wanted number of boxes spans about four deviation
 MOST_CUTS = 100  # on each side of the origin
 SAMPLES = 64  # imagined users in a box
 TAIL = 0.6  # standard deviation of the log of a stray's distance from the origin
+RESCALE = 3  # a grid is laid afresh once the data proves this many times narrower or wider
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +34,25 @@ class Grid:
     skew: float = 0.0  # the share that one report stands for, times the precision
 
     @classmethod
-    def over(
-        cls, cells: Cells, k: int, noise: float, everyone: bool, rng: np.random.Generator
-    ) -> "Grid":
-        """A grid for a survey of everyone, or for strays alone, with shares of this noise."""
+    def for_survey(cls, cells: Cells, k: int, noise: float, rng: np.random.Generator) -> "Grid":
+        """For counting everyone, when a box's share will have this noise."""
+        boxes = min(max(1 / (BOX_SIGMAS * noise), k), MOST_BOXES_PER_K * k)
+        return cls._over(cells, boxes, 2 * math.log2(k) + SURVEY_BITS, rng)
+
+    @classmethod
+    def for_strays(cls, cells: Cells, k: int, rng: np.random.Generator) -> "Grid":
+        """Coarser, as strays are few and often scattered."""
+        return cls._over(cells, k, math.log2(k) + STRAY_BITS, rng)
+
+    @classmethod
+    def _over(cls, cells: Cells, boxes: float, bits: float, rng: np.random.Generator) -> "Grid":
+        """In few dimensions, so many `boxes` cover the data; in many, `bits` cuts halve it."""
         whole, dimension = cells.whole(), cells.centers.shape[1]
         deviation = float(whole.radii[0]) / math.sqrt(dimension)
         if dimension >= HALVING_DIMENSION:
-            bits = 2 * math.log2(k) + SURVEY_BITS if everyone else math.log2(k) + STRAY_BITS
             count, cuts = min(round(bits), MAX_BITS, dimension), np.zeros(1)
         else:
-            wanted = min(max(1 / (BOX_SIGMAS * noise), k), MOST_BOXES_PER_K * k)
-            step = min(BOX_WIDTH / wanted ** (1 / dimension), 1)
+            step = min(BOX_WIDTH / boxes ** (1 / dimension), 1)
             # Boxes widen away from the data, so that few of them reach the domain's far side.
             needed = math.asinh(1 / deviation) / step
             half = math.ceil(min(needed, 2 ** (MAX_BITS / dimension) / 2 - 1, MOST_CUTS))
@@ -60,6 +69,14 @@ class Grid:
     @property
     def radius(self) -> float:
         return self.deviation * math.sqrt(len(self.origin))
+
+    def suits(self, cells: Cells) -> bool:
+        return bool(1 / RESCALE < cells.whole().radii[0] / self.radius < RESCALE)
+
+    def survey(self) -> Census:
+        """A census in which everyone is a stray."""
+        nobody = np.array([LEAST_RADIUS])  # is this near to the one centre
+        return Census(self.origin[None], nobody, nobody, self.origin, self.axes, self.cuts)
 
     def counted(self, answer: Shares) -> "Grid":
         precisions = self.precisions + 1 / answer.variance

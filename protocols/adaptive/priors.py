@@ -4,7 +4,7 @@ import numpy as np
 
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.geometry import squared_distances
-from ldp_kmeans.protocols.adaptive.cells import GUESS_DOUBT, MIN_RADIUS, Cells
+from ldp_kmeans.protocols.adaptive.cells import GUESS_DOUBT, MIN_RADIUS, SHARE_DOUBT, Cells
 from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Start
 
@@ -13,7 +13,6 @@ RADIUS_PER_GAP = 0.4  # of the distance to the next centre: between touching and
 LONE_RADIUS = 0.3  # with no next centre
 BLIND_DOUBT = 0.8  # of the log of such a guess
 STALE_VARIANCE = 0.1  # in squared radii: an earlier centre's own error and its drift since
-STALE_SHARE_DOUBT = 0.3  # relative change of a share since
 FAINT_SHARE = 0.1  # of an even share; a centre that had no users may have some by now
 
 
@@ -49,7 +48,7 @@ def from_clusters(clusters: Clusters) -> Cells:
     squares = np.where(measured, np.minimum(clusters.radii, 2), guesses) ** 2
     even = 1 / len(squares)
     shares = np.clip(_known(clusters.shares, even), FAINT_SHARE * even, 1)
-    share_doubts = np.where(np.isfinite(clusters.shares), STALE_SHARE_DOUBT * shares, even)
+    share_doubts = np.where(np.isfinite(clusters.shares), SHARE_DOUBT * shares, even)
     return Cells.guessed(
         clusters.centers.astype(float),
         variances=np.minimum(STALE_VARIANCE * squares + _known(clusters.errors, 0) ** 2, squares),

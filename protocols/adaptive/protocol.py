@@ -1,4 +1,13 @@
-"""The adaptive protocol's rounds: locate the data, survey it, search for clusters, settle on k."""
+"""The adaptive protocol, top to bottom. docs/adaptive.md has its equations.
+
+The server keeps cells: working centres, each with the users nearest to it. Every round asks
+fresh users about the cells, updates them, and regroups them for the next round.
+
+    locate   measure one cell that holds everyone
+    survey   count everyone in a grid, and make a cell of each box that stands out
+    search   measure the cells, split the costly ones, and add cells where strays gather
+    settle   merge the cells into k, and go on measuring those
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -6,12 +15,23 @@ from typing import Any
 
 import numpy as np
 
-from ldp_kmeans.mechanisms.geometry import squared_distances, squared_lengths
-from ldp_kmeans.protocols.adaptive import counting, discovery, priors, regroup, totals, tracking
-from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
+from ldp_kmeans.mechanisms.geometry import squared_lengths
+from ldp_kmeans.protocols.adaptive import (
+    centering,
+    choosing,
+    counting,
+    discovery,
+    hindsight,
+    priors,
+    regroup,
+    totals,
+)
+from ldp_kmeans.protocols.adaptive.cells import Cells
+from ldp_kmeans.protocols.adaptive.far import Far
 from ldp_kmeans.protocols.adaptive.grid import Grid
-from ldp_kmeans.protocols.adaptive.queries import LEAST_RADIUS, Census, Offsets, Rings
-from ldp_kmeans.protocols.adaptive.schedule import SEARCH, SETTLE, SURVEY, Allotment, Schedule
+from ldp_kmeans.protocols.adaptive.hindsight import Heard
+from ldp_kmeans.protocols.adaptive.queries import Census, Offsets
+from ldp_kmeans.protocols.adaptive.schedule import SEARCH, SETTLE, SURVEY, Schedule
 from ldp_kmeans.protocols.adaptive.totals import Usable
 from ldp_kmeans.protocols.protocol import (
     Clusters,
@@ -21,29 +41,21 @@ from ldp_kmeans.protocols.protocol import (
     State,
     spans,
 )
+from ldp_kmeans.protocols.queries import Query
 from ldp_kmeans.protocols.settings import Settings
 
-DEAD_CREDENCE = 0.1  # a cell is dropped below this,
-DEAD_SIGMAS = 0.5  # or with a share of fewer standard deviations
-SUPPORT_CREDENCE = 0.6  # and is published only above this,
-SUPPORT_SIGMAS = 1.5  # with a share of more standard deviations
-RESCALE = 3  # a grid is laid afresh once the data proves this many times narrower or wider
-CHURN = 0.1  # how much of a step it counts as when a centre is made by a split or a merge
-MEDIAN_VARIANCE = 0.02  # in squared radii: how far a skewed cluster's median is from its mean
-POOLED_ROUNDS = 4  # over which strays are counted, for sizing their grid
-FINAL_ROUNDS = 2  # with no cell beyond k, so that a last merge is measured
 ROUNDS_TO_GROW = 3  # that must be left for a new cell to find its place
-
-_CENSUS_EDGES = counting.EDGES[counting.EDGES <= REACH]
 
 
 @dataclass(frozen=True, eq=False)
 class Belief(State):
     cells: Cells
     usable: Usable = field(default_factory=Usable)
-    grid: Grid | None = None  # of the coming round, if it is a census
+    grid: Grid | None = None  # in which the coming round counts strays
     surveying: bool = False  # whether that round counts everyone in the grid, and does no more
     surveyed_radius: float = 0.0  # the data's, as it seemed at the last survey
+    heard: tuple[Heard, ...] | None = None  # every answer so far, if hindsight will need them
+    far: Far | None = None  # after the last round
 
 
 class Adaptive(Protocol):
@@ -54,46 +66,44 @@ class Adaptive(Protocol):
         super().__init__(settings)
         self._schedule = Schedule(settings.users, settings.dimension, settings.k, settings.epsilon)
         if settling_rounds:
-            self._stages = self._schedule.settling(settling_rounds, search_rounds)
+            self._allotments = self._schedule.settling(settling_rounds, search_rounds)
         else:
-            self._stages = self._schedule.stages(warm=settings.start is not None)
+            self._allotments = self._schedule.allotments(warm=settings.start is not None)
 
     def schedule(self) -> list[PlannedRound]:
-        cohorts = spans([stage.part for stage in self._stages])
-        return [PlannedRound(stage.name, cohort) for stage, cohort in zip(self._stages, cohorts)]
+        cohorts = spans([allotment.part for allotment in self._allotments])
+        return [PlannedRound(one.name, cohort) for one, cohort in zip(self._allotments, cohorts)]
 
     def start(self, rng: np.random.Generator) -> Belief:
         settings = self.settings
-        if settings.start is None:
-            return Belief(priors.everyone(settings.dimension))
-        return self.resume(priors.from_start(settings.start, settings.domain), rng)
+        if settings.start is not None:
+            return self.resume(priors.from_start(settings.start, settings.domain), rng)
+        remembering = settings.objective == "means" and hindsight.helps(self._schedule)
+        return Belief(priors.everyone(settings.dimension), heard=() if remembering else None)
 
     def resume(self, cells: Cells, rng: np.random.Generator) -> Belief:
         return self._prepared(Belief(regroup.without_twins(cells)), 0, rng)
 
     def ask(self, state: Belief, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
-        stage, cells, grid = self._stages[index], state.cells, state.grid
-        if grid is None:
-            rings = Rings(cells.centers, cells.radii, counting.EDGES)
-        elif state.surveying:
-            nobody = np.array([LEAST_RADIUS])  # is this near to the one centre, so all are strays
-            everyone = Census(grid.origin[None], nobody, nobody, grid.origin, grid.axes, grid.cuts)
-            return [PlannedQuestion("survey", everyone)]
-        else:
-            rings = Census(
-                cells.centers, cells.radii, _CENSUS_EDGES, grid.origin, grid.axes, grid.cuts
-            )
+        allotment, cells = self._allotments[index], state.cells
+        if state.surveying and state.grid is not None:
+            return [PlannedQuestion("survey", state.grid.survey())]
         # Settling rounds are pooled, which averages out their noise but not their bias.
-        noise = self._schedule.sum_noise(stage.summing * (2 if stage.name == SETTLE else 1))
-        offsets = Offsets(cells.centers, tracking.clipping_radii(cells, noise, self._median(stage)))
-        counters, summers, checkers = spans([stage.counting, stage.summing, stage.checking])
-        asks = [
-            PlannedQuestion("distances", rings, counters),
-            PlannedQuestion("offsets", offsets, summers),
+        noise = self._schedule.sum_noise(allotment.summing * (2 if allotment.name == SETTLE else 1))
+        clips = centering.clipping_radii(cells, noise, self._median(index))
+        # A census cannot see how far its strays are, so cells just merged count every ring once.
+        merged = self._left(index) == self._left(0, SETTLE)
+        queries: dict[str, Query] = {
+            "distances": counting.query(cells, None if merged else state.grid),
+            "offsets": Offsets(cells.centers, clips),
+            "usable": Usable.query(self.settings.dimension),
+            "far": Far.query(cells),
+        }
+        parts = allotment.questions
+        return [
+            PlannedQuestion(name, queries[name], span)
+            for name, span in zip(parts, spans(list(parts.values())))
         ]
-        if stage.checking:
-            asks.append(PlannedQuestion("usable", Usable.query(self.settings.dimension), checkers))
-        return asks
 
     def update(
         self,
@@ -103,97 +113,121 @@ class Adaptive(Protocol):
         answers: Sequence[Any],
         rng: np.random.Generator,
     ) -> Belief:
-        cells, grid, k, domain = state.cells, state.grid, self.settings.k, self.settings.domain
-        stage = self._stages[index]
-        if stage.checking:
-            state, answers = replace(state, usable=Usable.read(answers[2])), answers[:2]
-        if all(answer.reports for answer in answers):
-            if not state.surveying:
-                cells = self._measured(state, stage, queries[:2], answers)
-            if grid is not None and state.surveying:
-                cells = discovery.surveyed(grid.counted(answers[0]), cells, k, domain, rng)
-            elif grid is not None:
-                cells, grid = discovery.with_strays(grid.counted(answers[0]), cells, k, domain, rng)
-        state = replace(state, cells=cells, grid=grid)
-        return self._prepared(state, index + 1, rng) if index + 1 < len(self._stages) else state
+        k, domain = self.settings.k, self.settings.domain
+        if state.heard is not None:
+            news = (Heard.of(query, one) for query, one in zip(queries[:2], answers) if one.reports)
+            state = replace(state, heard=(*state.heard, *news))
+        if not state.surveying:
+            state = self._measured(state, index, queries, answers)
+        if state.grid is not None and isinstance(queries[0], Census) and answers[0].reports:
+            grid = state.grid.counted(answers[0])
+            if state.surveying:
+                cells = discovery.surveyed(grid, state.cells, k, domain, rng)
+            else:
+                cells, grid = discovery.with_strays(grid, state.cells, k, domain, rng)
+            state = replace(state, cells=cells, grid=grid)
+        return self._prepared(state, index + 1, rng) if self._left(index + 1) else state
 
     def finish(self, state: Belief, rng: np.random.Generator) -> Clusters:
-        cells = state.cells[_supported(state.cells, SUPPORT_CREDENCE, SUPPORT_SIGMAS)]
+        k, objective = self.settings.k, self.settings.objective
+        cells = choosing.published(state.usable.bounding(state.cells), k, objective, rng)
         if not len(cells):
             return Clusters.none(self.settings.dimension)
-        cells = regroup.without_twins(cells)
-        cells = cells[np.argsort(-cells.shares, kind="stable")]
-        return Clusters(
+        clusters = Clusters(
             centers=cells.centers,
             shares=np.minimum(cells.shares, 1),
-            share_errors=np.sqrt(cells.share_variances + state.usable.variance / len(cells) ** 2),
-            errors=tracking.errors(cells),
+            share_errors=np.sqrt(cells.share_variances),
+            errors=centering.errors(cells),
             radii=np.sqrt(cells.squares + cells.outlier_squares),
         )
-
-    def _median(self, stage: Allotment) -> bool:
-        """The search summarizes by means under either objective."""
-        return self.settings.objective == "median" and stage.name == SETTLE
+        if (far := state.far) is None:
+            return clusters
+        return replace(
+            clusters, far_share=far.share, far_share_error=far.error, missed=far.alarming
+        )
 
     def _measured(
-        self, state: Belief, stage: Allotment, queries: Sequence[Any], answers: Sequence[Any]
-    ) -> Cells:
-        before, (rings, offsets), (counts, sums) = state.cells, queries, answers
-        cells, profiles = counting.read_rings(before, counts, len(rings.edges))
+        self, state: Belief, index: int, queries: Sequence[Any], answers: Sequence[Any]
+    ) -> Belief:
+        """Reads a round's answers: counts give shares and radii, and sums then move centres."""
+        allotment, cells = self._allotments[index], state.cells
+        # A last round that version 0.1 opened has no answer for "far".
+        heard = {name: one for name, one in zip(allotment.questions, answers) if one.reports}
+        if "usable" in heard:
+            state = replace(state, usable=Usable.read(heard["usable"]))
+        if "far" in heard:
+            state = replace(state, far=Far.read(heard["far"]))
+            cells = totals.recounted(cells, Far.near(heard["far"]))
+        if not {"distances", "offsets"} <= heard.keys():
+            return replace(state, cells=cells)
+
+        (rings, offsets), sums = queries[:2], heard["offsets"]
+        cells, distances = counting.read_rings(cells, rings, heard["distances"])
         cells = totals.read_free_shares(cells, sums, state.usable)
-        median = self._median(stage)
-        cells = tracking.moved(cells, rings.radii, profiles, offsets.radii, sums, median)
+        cells = centering.moved(cells, distances, offsets.radii, sums, self._median(index))
         cells = replace(cells, centers=self.settings.domain.project(cells.centers))
-        cells = tracking.drifted(cells, squared_lengths(cells.centers - before.centers))
-        cells = totals.balanced(cells, state.usable, complete=stage.name == SETTLE)
-        alive = _supported(cells, DEAD_CREDENCE, DEAD_SIGMAS)
-        alive[cells.weights.argmax()] = True
-        return cells[alive]
+        cells = centering.drifted(cells, squared_lengths(cells.centers - state.cells.centers))
+        cells = totals.balanced(cells, state.usable, complete=allotment.name == SETTLE)
+        return replace(state, cells=regroup.surviving(cells))
 
     def _prepared(self, state: Belief, index: int, rng: np.random.Generator) -> Belief:
         """Chooses the cells and the grid of round `index`."""
-        stage, k, cells = self._stages[index], self.settings.k, state.cells
-        if stage.name == SETTLE:
-            return Belief(_churned(cells, self._to_settle(cells, index, rng)), state.usable)
+        name = self._allotments[index].name
+        if name == SURVEY:
+            return self._to_survey(state, state.cells, index, rng)
+        if name == SETTLE:
+            return self._to_settle(state, index, rng)
+        if (
+            self._left(index, SEARCH) > ROUNDS_TO_GROW
+            and self.settings.k > 2
+            and not state.surveying
+        ):
+            corner = discovery.corner(state.cells, state.surveyed_radius)
+            if corner is not None:
+                return self._to_survey(state, corner, index, rng)
+        return self._to_search(state, index, rng)
 
-        radius = float(cells.whole().radii[0])
-        searches = sum(later.name == SEARCH for later in self._stages[index:])
-        # Data in a small corner of its bounds fell into one box, and is worth a closer survey.
-        sure = cells[cells.confidences > regroup.SURE]
-        lone = len(sure) == 1 and sure.doubts[0] < regroup.ZOOMING_DOUBT and not state.surveying
-        narrower = lone and RESCALE * sure.radii[0] < state.surveyed_radius
-        if stage.name == SURVEY or (narrower and searches > ROUNDS_TO_GROW and k > 2):
-            cells = sure if narrower else cells
-            survey = Grid.over(cells, k, self._schedule.share_noise(stage.part), True, rng)
-            return Belief(cells, state.usable, survey, True, survey.radius)
+    def _to_survey(
+        self, state: Belief, cells: Cells, index: int, rng: np.random.Generator
+    ) -> Belief:
+        noise = self._schedule.share_noise(self._allotments[index].part)
+        grid = Grid.for_survey(cells, self.settings.k, noise, rng)
+        return replace(state, cells=cells, grid=grid, surveying=True, surveyed_radius=grid.radius)
 
-        grid = state.grid
+    def _to_search(self, state: Belief, index: int, rng: np.random.Generator) -> Belief:
+        k, cells, grid = self.settings.k, state.cells, state.grid
         if state.surveying:
             grid = None  # a box says little of its users' distance, so count every ring once
-        elif grid is None or not 1 / RESCALE < radius / grid.radius < RESCALE:
-            noise = self._schedule.share_noise(POOLED_ROUNDS * stage.counting)
-            grid = Grid.over(cells, k, noise, False, rng)
+        elif grid is None or not grid.suits(cells):
+            grid = Grid.for_strays(cells, k, rng)
         # Boxes are measured before they are split, and the last search round only confirms.
-        splitting = searches > 1 and not (state.surveying and len(cells) > 1)
-        least_share = self._schedule.least_share(stage) if splitting else np.inf
-        regrouped = regroup.capped(regroup.explored(cells, k, least_share, rng), k)
-        return Belief(_churned(cells, regrouped), state.usable, grid, False, state.surveyed_radius)
+        splitting = self._left(index, SEARCH) > 1 and not (state.surveying and len(cells) > 1)
+        least_share = self._schedule.least_share(self._allotments[index]) if splitting else np.inf
+        cells = regroup.capped(regroup.explored(cells, k, least_share, rng), k)
+        return replace(state, cells=cells, grid=grid, surveying=False)
 
-    def _to_settle(self, cells: Cells, index: int, rng: np.random.Generator) -> Cells:
-        stage, k = self._stages[index], self.settings.k
-        left = len(self._stages) - index
-        cells = regroup.reduced(cells, k, self.settings.objective, left > FINAL_ROUNDS, rng)
-        if index and self._median(stage) and not self._median(self._stages[index - 1]):
-            cells = replace(cells, variances=cells.variances + MEDIAN_VARIANCE * cells.squares)
-        if left < ROUNDS_TO_GROW:
-            return cells
-        return regroup.filled(cells, k, self._schedule.least_share(stage), rng)
+    def _to_settle(self, state: Belief, index: int, rng: np.random.Generator) -> Belief:
+        k, objective, left = self.settings.k, self.settings.objective, self._left(index)
+        growing = left >= ROUNDS_TO_GROW
+        cells, spares = choosing.chosen(state.cells, k, objective, growing, rng)
+        if left > 1:
+            cells = regroup.capped(cells + spares, k)
+        elif state.heard:
+            usable, domain = state.usable.part, self.settings.domain
+            cells = hindsight.revised(cells, state.cells, state.heard, usable, k, domain, rng)
+            state = replace(state, heard=None)
+        if index and self._median(index) and not self._median(index - 1):
+            cells = centering.toward_medians(cells)
+        if growing:
+            least_share = self._schedule.least_share(self._allotments[index])
+            cells = regroup.filled(cells, k, least_share, rng)
+        grid = state.grid if growing and not state.surveying else None
+        return replace(state, cells=cells, grid=grid, surveying=False)
 
+    def _left(self, index: int, name: str | None = None) -> int:
+        """The rounds from `index` on, or those of them with this name."""
+        return sum(name in (None, later.name) for later in self._allotments[index:])
 
-def _supported(cells: Cells, credence: float, sigmas: float) -> np.ndarray:
-    return (cells.credences > credence) & (cells.shares > sigmas * np.sqrt(cells.share_variances))
-
-
-def _churned(before: Cells, after: Cells) -> Cells:
-    novelty = squared_distances(after.centers, before.centers).min(axis=1)
-    return tracking.drifted(after, CHURN * novelty)
+    def _median(self, index: int) -> bool:
+        """The search summarizes by means under either objective."""
+        return self.settings.objective == "median" and self._allotments[index].name == SETTLE

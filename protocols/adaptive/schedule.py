@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ldp_kmeans.mechanisms.codebook import sum_variance
 from ldp_kmeans.mechanisms.histogram import count_variance
+from ldp_kmeans.protocols.adaptive.far import ALARM_SHARE
 
 LOCATE, SURVEY, SEARCH, SETTLE = "locate", "survey", "search", "settle"
 
@@ -17,22 +18,32 @@ MOST_SEARCHES = 8  # each divides an error by a constant, and tight clusters nee
 WARM_SEARCHES = 6  # only new clusters have far to go
 SETTLE_SIZES = (1, 1, 1, 1, 1.3, 2)  # in search rounds; late ones weigh most, as borders move least
 COUNTING_PARTS = (0.1, 0.5)  # of a round's users; the others report offsets
-COUNTING_WORTH = 1.5  # noise in a share against noise in a sum, when a round is divided
-SETTLING_WORTH = 1.0  # the same once the clusters are known, and shares only scale the steps
+SEARCH_WORTH = 1.5  # of a count against a sum while searching, as counts also find clusters
 CHECK_NOISE = 0.003  # wanted in the part of users with a point, to be small beside any share's
 MOST_CHECKING = 0.012  # of the users, since they say nothing of the clusters
+FAR_NOISE = 0.005  # wanted in the part of users who are far, for a small lost cluster to show
+MOST_VERIFYING = 0.25  # of the last round
 _MANY_BINS = 1 << 12
 
 
 class Allotment(NamedTuple):
+    """The parts of all users who answer each question of a round."""
+
     name: str
-    counting: float  # the part of all users who answer a histogram
-    summing: float  # and who report offsets
-    checking: float = 0.0  # and who only say that they have a point
+    counting: float  # their distances, or in a survey their boxes
+    summing: float  # their offsets
+    checking: float = 0.0  # only that they have a point
+    verifying: float = 0.0  # whether they are far from every centre
 
     @property
     def part(self) -> float:
-        return self.counting + self.summing + self.checking
+        return sum(self.questions.values())
+
+    @property
+    def questions(self) -> dict[str, float]:
+        """Those that have users, in the order in which they are published."""
+        parts = zip(("distances", "offsets", "usable", "far"), self[1:])
+        return {question: part for question, part in parts if part}
 
 
 @dataclass(frozen=True)
@@ -53,23 +64,36 @@ class Schedule:
         variance = sum_variance(self.epsilon, self.k, self.dimension)
         return self.dimension * variance / (part * self.users)
 
-    def least_share(self, stage: Allotment) -> float:
+    def least_share(self, allotment: Allotment) -> float:
         """Below this share, a round tells a cell less than it knew."""
-        return max(self.share_noise(stage.counting), math.sqrt(self.sum_noise(stage.summing)))
+        summed = math.sqrt(self.sum_noise(allotment.summing))
+        return max(self.share_noise(allotment.counting), summed)
 
-    def stages(self, warm: bool = False) -> list[Allotment]:
+    def allotments(self, warm: bool = False) -> list[Allotment]:
+        """The rounds of a whole run. Runs that are under way rely on their number and parts."""
         return self._checked(self._unchecked(warm))
 
-    def _checked(self, stages: list[Allotment]) -> list[Allotment]:
-        """Lets a few users of the first round show how many have no usable point."""
+    def _checked(self, allotments: list[Allotment]) -> list[Allotment]:
+        """Sets users aside to show how many have no point, and at the end how many are far."""
         variance = self.share_noise(1) ** 2 + 0.25 / self.users  # the randomizer's and sampling's
         part = min(variance / CHECK_NOISE**2, MOST_CHECKING)
         part = max(part, 1 / 1024)  # a cohort is made of whole slots
-        first, *rest = (
-            Allotment(name, counting * (1 - part), summing * (1 - part))
-            for name, counting, summing, _ in stages
-        )
-        return [first._replace(checking=part), *rest]
+        checked = [
+            Allotment(one.name, one.counting * (1 - part), one.summing * (1 - part))
+            for one in allotments
+        ]
+        checked[0] = checked[0]._replace(checking=part)
+        return [*checked[:-1], self._verified(checked[-1], alone=len(checked) == 1)]
+
+    def _verified(self, last: Allotment, alone: bool) -> Allotment:
+        """Far users are counted first at the cost of the rings, which no later round needs."""
+        variance = self.share_noise(1) ** 2 + ALARM_SHARE / self.users  # with sampling's
+        far = min(variance / FAR_NOISE**2, MOST_VERIFYING * last.part)
+        # In a lone round nothing else measures the shares and radii.
+        far = last.counting / 4 if alone else max(far, last.counting / 2)
+        counting = max(last.counting - far, last.counting / 4)
+        summing = last.counting + last.summing - counting - far
+        return last._replace(counting=counting, summing=summing, verifying=far)
 
     def _unchecked(self, warm: bool) -> list[Allotment]:
         # Users too few to place even one centre well gain nothing from being spread more thinly.
@@ -96,11 +120,12 @@ class Schedule:
         return self._checked(self._divided([SEARCH] * searches + [SETTLE] * rounds, sizes, 1))
 
     def _divided(self, names: list[str], sizes: list[float], part: float) -> list[Allotment]:
+        """A round's users are split so as to make the sum of the two variances least."""
         dearer = math.sqrt(self.sum_noise(1)) / self.share_noise(1)
-        stages = []
+        allotments = []
         for name, size in zip(names, sizes):
-            counting = 1 / (1 + dearer / (SETTLING_WORTH if name == SETTLE else COUNTING_WORTH))
+            counting = 1 / (1 + dearer / (1 if name == SETTLE else SEARCH_WORTH))
             counting = min(max(counting, COUNTING_PARTS[0]), COUNTING_PARTS[1])
             cohort = part * size / sum(sizes)
-            stages.append(Allotment(name, cohort * counting, cohort * (1 - counting)))
-        return stages
+            allotments.append(Allotment(name, cohort * counting, cohort * (1 - counting)))
+        return allotments

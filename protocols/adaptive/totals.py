@@ -11,7 +11,6 @@ from ldp_kmeans.protocols.adaptive.cells import MIN_SHARE, Cells
 from ldp_kmeans.protocols.adaptive.queries import Rings
 
 COMPLETE_ODDS = 9  # that all users, or all but a few, have a point; otherwise any part may
-SHOCK_SIGMAS = 2  # a share further than this from its new reading was less sure than it seemed
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +25,18 @@ class Usable:
 
     @classmethod
     def read(cls, answer: Shares) -> "Usable":
-        if not answer.reports:
-            return cls()
         missing = float(np.clip(1 - answer.shares[0] + answer.shares[1], 0, 1))
         variance = 2 * answer.variance + abs(answer.own_variance) + missing / answer.reports
         density = math.exp(-(missing**2) / (2 * variance)) / math.sqrt(2 * math.pi * variance)
         chance = 1 / (1 + COMPLETE_ODDS * density)  # that some are missing
         return cls(1 - chance * missing, chance * (min(variance, 1) + (1 - chance) * missing**2))
+
+    def bounding(self, cells: Cells) -> Cells:
+        """Each share bears some of this part's error, and is nil if the part may well be."""
+        nobody = self.part < min(3 * math.sqrt(self.variance), 1 / 2)
+        shares = np.minimum(cells.shares, MIN_SHARE if nobody else 1)
+        variances = cells.share_variances + self.variance / len(cells) ** 2
+        return replace(cells, shares=shares, share_variances=variances)
 
 
 def read_free_shares(cells: Cells, answer: Sums, usable: Usable) -> Cells:
@@ -41,14 +45,21 @@ def read_free_shares(cells: Cells, answer: Sums, usable: Usable) -> Cells:
         return cells
     # Users with no point name a cell at random.
     lift = (1 - usable.part) / len(cells)
-    seen = answer.shares - lift
-    if_empty = answer.share_variance + lift / answer.reports + usable.variance / len(cells) ** 2
+    variance = answer.share_variance + lift / answer.reports + usable.variance / len(cells) ** 2
     # A cell's own users add less variance than the sampling of the cohort does.
-    noise = if_empty + 1.5 * np.maximum(cells.shares, seen) / answer.reports
+    own_variance = 1 / (2 * answer.reports)
+    return recounted(cells, Shares(answer.shares - lift, variance, own_variance, answer.reports))
+
+
+def recounted(cells: Cells, answer: Shares) -> Cells:
+    """The cells after a histogram with one bin for each."""
+    seen, per_share = answer.shares, max(answer.own_variance, 0) + 1 / answer.reports
+    noise = answer.variance + per_share * np.maximum(cells.shares, seen)
     gaps = seen - cells.shares
-    totals = np.maximum(cells.share_variances + noise, (gaps / SHOCK_SIGMAS) ** 2)
+    # A share that is far from its new reading was less sure than it seemed.
+    totals = np.maximum(cells.share_variances + noise, (gaps / 2) ** 2)
     trust = 1 - noise / totals
-    evidence = (seen**2 / if_empty - gaps**2 / totals - np.log(totals / if_empty)) / 2
+    evidence = (seen**2 / answer.variance - gaps**2 / totals - np.log(totals / answer.variance)) / 2
     return replace(
         cells.given(evidence),
         shares=np.clip(cells.shares + trust * gaps, MIN_SHARE, 1),
@@ -58,9 +69,9 @@ def read_free_shares(cells: Cells, answer: Sums, usable: Usable) -> Cells:
 
 def balanced(cells: Cells, usable: Usable, complete: bool) -> Cells:
     """Shares that add up to the usable part, or to no more if some clusters may be unfound."""
-    gap = usable.part - cells.weights.sum()
-    if gap > 0 and not complete:
-        return cells
+    # Doubtful cells count only toward a shortfall, or the false ones would starve the faint.
+    surplus = max(cells.weights[cells.sure].sum() - usable.part, 0)
+    gap = max(usable.part - cells.weights.sum(), 0) * complete - surplus
     slack = cells.credences * cells.share_variances
     shares = cells.shares + gap * slack / (cells.credences @ slack + usable.variance)
     return replace(cells, shares=np.clip(shares, np.maximum(cells.shares / 2, MIN_SHARE), 1))

@@ -6,8 +6,8 @@ import numpy as np
 
 from ldp_kmeans.mechanisms.cell_sums import Sums
 from ldp_kmeans.mechanisms.geometry import into_ball, squared_distances, squared_lengths
-from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, SHAPES, Cells
-from ldp_kmeans.protocols.adaptive.counting import DISTANCES, laws, normalized
+from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, SHAPES, SURPRISE, Cells
+from ldp_kmeans.protocols.adaptive.counting import DISTANCES, Distances, laws, normalized
 
 # Clipping radii, in a cell's radii. Below the first, all offsets are cut and noise falls no more.
 CLIPS = 0.7 * 2 ** (np.arange(26) / 4)
@@ -15,18 +15,15 @@ MEDIAN_CLIP = 0.3  # nearly every offset becomes a unit vector, which makes it W
 # The part of the clipped-off lengths that fails to cancel, for each shape of cluster: nearly all
 # of a long thin tail, little of a round cloud's.
 LOPSIDED = np.minimum(0.8 / np.sqrt(SHAPES[:, 0]), 0.8)
-UNSEEN = 0.6  # scales the pull of uncounted tails; set by benchmarks/coverage.py
+UNSEEN = 1.0  # scales the pull of uncounted tails; fitted by `benchmarks.ablation fit`
 
-# A centre may be much further off than was thought; these multiples of its variance compete.
-_FACTORS = np.array([0.25, 0.5, 1, 2, 4, 16, 64, 1e6])
-_FACTOR_ODDS = np.array([0.05, 0.15, 0.55, 0.15, 0.06, 0.02, 0.01, 0.01])
 MODEL_DOUBT = 0.05  # relative error of a step, and of a radius, that no number of users removes
 ZOOM_DOUBT = 0.2  # a radius predicted after a long step is a small difference of large numbers
 QUIET_EVIDENCE = -1.0  # a centre that is in place has a sum of zero, so silence proves little
 
 BORDERS = 2  # a cell's centre feels about this many neighbours in full
-DRIFT = 0.4  # variance that a true centre gains for each squared unit that its borders move
-SHARE_DRIFT = 0.3  # the same for a share, relative to the share and the radius
+DRIFT = 0.3  # variance that a true centre gains for each squared unit that its borders move
+MEDIAN_VARIANCE = 0.02  # in squared radii: how far a skewed cluster's median is from its mean
 
 
 def clipping_radii(cells: Cells, noise: float, median: bool) -> np.ndarray:
@@ -42,17 +39,11 @@ def clipping_radii(cells: Cells, noise: float, median: bool) -> np.ndarray:
 
 
 def moved(
-    cells: Cells,
-    expected_radii: np.ndarray,
-    profiles: np.ndarray,
-    clips: np.ndarray,
-    answer: Sums,
-    median: bool,
+    cells: Cells, distances: Distances, clips: np.ndarray, answer: Sums, median: bool
 ) -> Cells:
-    """The cells after a sum of offsets. `profiles` are their users' distances in this round."""
+    """The cells after a sum of offsets that were clipped at `clips`."""
     dimension = cells.centers.shape[1]
-    distances = expected_radii[:, None] * DISTANCES
-    gains, biases, clipped = _clipping_effects(cells, distances, profiles, clips, median)
+    gains, biases, clipped = _clipping_effects(cells, distances, clips, median)
 
     # A cell weighs no less than its sum, once three standard deviations of noise are taken off.
     loudest_noise = answer.variance * (dimension + 3 * np.sqrt(2 * dimension) + 3)
@@ -64,11 +55,12 @@ def moved(
     lengths = squared_lengths(offsets)[:, None]
 
     furthest = cells.squares + cells.outlier_squares
-    priors = np.minimum(cells.variances[:, None] * _FACTORS, furthest[:, None])
+    # Two priors compete: the centre is about as far off as was thought, or anywhere in its cell.
+    priors = np.column_stack([np.minimum(cells.variances, furthest), furthest])
     bias_change = (cells.biases - biases)[:, None]
     totals = priors + noise + bias_change**2
     surprise = np.log(totals / noise) + lengths / totals
-    chances, evidence = normalized(np.log(_FACTOR_ODDS) - dimension / 2 * surprise)
+    chances, evidence = normalized(np.log([1 - SURPRISE, SURPRISE]) - dimension / 2 * surprise)
     evidence += dimension / 2 * (lengths / noise)[:, 0]
     trusts = np.clip((priors + cells.biases[:, None] * bias_change) / totals, 0, 1)
     trust = (chances * trusts).sum(axis=1)
@@ -82,7 +74,7 @@ def moved(
     variances = (chances * outcomes).sum(axis=1) + travelled * (step_doubt + MODEL_DOUBT**2)
     variances = np.clip(variances, (MIN_RADIUS / 10) ** 2, furthest)
     squares = np.maximum(cells.squares - travelled, np.maximum(variances, MIN_RADIUS**2))
-    zoom = np.log(np.maximum(expected_radii**2, cells.squares) / squares).clip(0)
+    zoom = np.log(np.maximum(distances.radii**2, cells.squares) / squares).clip(0)
     return replace(
         cells.given(np.maximum(evidence, QUIET_EVIDENCE)),
         centers=cells.centers + steps,
@@ -105,16 +97,22 @@ def drifted(cells: Cells, travelled: np.ndarray) -> Cells:
     return replace(
         cells,
         variances=cells.variances + DRIFT * shifts,
-        share_variances=cells.share_variances + SHARE_DRIFT * share_shifts,
+        share_variances=cells.share_variances + DRIFT * share_shifts,
     )
+
+
+def toward_medians(cells: Cells) -> Cells:
+    """Cells whose centres were means, and are now to estimate medians."""
+    return replace(cells, variances=cells.variances + MEDIAN_VARIANCE * cells.squares)
 
 
 def errors(cells: Cells) -> np.ndarray:
     """The root of each centre's expected squared distance from its true centre."""
     # A tail too thin to count still pulls a centre, the more so the noisier the count.
-    faint = np.minimum(np.sqrt(cells.share_variances) / cells.shares, 1)
-    unseen = (UNSEEN * cells.shapes @ LOPSIDED) ** 2 * cells.squares * faint
-    return np.sqrt(cells.variances + cells.biases**2 + unseen)
+    faint = np.minimum(1 / cells.sigmas, 1)
+    unseen = (UNSEEN * cells.shapes @ LOPSIDED) ** 2 * cells.broad_squares * faint
+    # The filter's variance is itself only as sure as the radius that it assumed.
+    return np.sqrt(cells.variances * (1 + cells.doubts) + cells.biases**2 + unseen)
 
 
 def _contacts(cells: Cells) -> np.ndarray:
@@ -127,16 +125,17 @@ def _contacts(cells: Cells) -> np.ndarray:
 
 
 def _clipping_effects(
-    cells: Cells, distances: np.ndarray, profiles: np.ndarray, clips: np.ndarray, median: bool
+    cells: Cells, distances: Distances, clips: np.ndarray, median: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """How much of a centre's error the mean offset shows, its bias, and the part clipped."""
-    kept = np.minimum(1, clips[:, None] / distances)
+    lengths, profiles = distances.radii[:, None] * DISTANCES, distances.chances
+    kept = np.minimum(1, clips[:, None] / lengths)
     centred = cells.spreads / cells.squares
     # A clipped user shows a move across its offset, but not one along it. In one dimension that
     # would be no move at all, and the step would be unbounded.
     blind = (kept < 1) * centred[:, None] / max(cells.centers.shape[1], 1.5)
     gains = (profiles * kept * (1 - blind)).sum(axis=1)
-    beyond = distances - clips[:, None]
+    beyond = lengths - clips[:, None]
     biases = (profiles * np.maximum(-beyond if median else beyond, 0)).sum(axis=1)
     biases *= cells.shapes @ LOPSIDED
     if not median:

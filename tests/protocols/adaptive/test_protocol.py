@@ -1,46 +1,25 @@
 """The adaptive protocol end to end, on data whose clusters are known."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from benchmarks.cases import cost, mixture, unit_ball
-from benchmarks.coverage import coverage_on
+from benchmarks.coverage import coverage_of
+from benchmarks.coverage import truth as true_figures
+from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.domain import Domain
-from ldp_kmeans.mechanisms.geometry import squared_distances
 from ldp_kmeans.protocols.adaptive import Adaptive, Refined
-from ldp_kmeans.protocols.in_memory import run_on_points
+from ldp_kmeans.protocols.in_memory import each_progress, enroll, run_on_points
 from ldp_kmeans.protocols.paper import WeightedCenters
 from ldp_kmeans.protocols.progress import advance, begin, cohorts
 from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.settings import Settings, Start
+from tests.protocols.adaptive.making import around, fit, misses, settings_for, spread_out
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-def spread_out(k, dimension, seed=0):
-    directions = np.random.default_rng(seed).normal(size=(k, dimension))
-    return 0.7 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
-
-
-def around(centers, users, radius=0.05, shares=None):
-    rng = np.random.default_rng(1)
-    noise = rng.normal(size=(users, centers.shape[1])) * radius / centers.shape[1] ** 0.5
-    return (centers[rng.choice(len(centers), users, p=shares)] + noise).astype(np.float32)
-
-
-def settings_for(points, k, epsilon, **options):
-    defaults = {"domain": unit_ball(points.shape[1]), "users": len(points), "seed": 0}
-    return Settings(k=k, epsilon=epsilon, **defaults | options)
-
-
-def fit(points, k, epsilon, **options):
-    return run_on_points(Adaptive(settings_for(points, k, epsilon, **options)), points).clusters
-
-
-def misses(truth, clusters):
-    return np.sqrt(squared_distances(truth, clusters.centers).min(axis=1))
 
 
 def excess(points, truth, clusters, power=2):
@@ -213,7 +192,35 @@ def test_refining_asks_only_users_whom_the_first_protocol_left_alone(options):
 
 
 @pytest.mark.parametrize("objective", ["means", "median"])
-def test_intervals_cover_about_as_often_as_claimed(objective):
-    found = coverage_on(mixture(60_000, 8, 8, 5, seed=3), 8, 3, range(8), objective)
-    assert found.clusters >= 56
+def test_intervals_cover_as_often_as_claimed_and_are_not_much_wider(objective):
+    points = mixture(60_000, 8, 8, 5, seed=3).points
+    runs = [fit(points, 8, 3, seed=seed, objective=objective) for seed in range(6)]
+    found = coverage_of(points, runs, objective)
+    assert found.clusters >= 42
     assert min(found.centers, found.sizes) >= 0.88
+    distances, shares = true_figures(points, runs[0], objective)
+    assert np.median(distances / runs[0].errors) > 0.4
+    assert np.sqrt(np.mean(((shares - runs[0].shares) / runs[0].share_errors) ** 2)) > 0.25
+
+
+def test_users_who_all_lack_a_point_give_no_cluster():
+    points = np.full((20_000, 2), np.nan, np.float32)
+    assert [len(fit(points, 3, 4, seed=seed).centers) for seed in range(6)] == [0] * 6
+
+
+def test_a_cluster_with_no_centre_is_counted_as_far_and_warned_of():
+    truth = spread_out(3, 6)
+    points = around(truth, 60_000, 0.02, [0.47, 0.47, 0.06])
+    short, enough = fit(points, 2, 4, objective="median"), fit(points, 3, 4, objective="median")
+    assert short.missed and short.far_share == pytest.approx(0.06, abs=3 * short.far_share_error)
+    assert not enough.missed and enough.far_share < 3 * enough.far_share_error < 0.03
+
+
+def test_a_last_round_without_the_far_question_still_finishes():
+    points = around(spread_out(3, 4), 20_000)
+    protocol = Adaptive(settings_for(points, 3, 4))
+    *_, last, _ = each_progress(protocol, blocks := enroll(points, 0))
+    opened = replace(last.round, questions=last.round.questions[:2])  # as version 0.1 did
+    tallies = dict(opened.randomize(blocks[0], Coins(0)))
+    clusters = advance(protocol, replace(last, round=opened), tallies).clusters
+    assert clusters.far_share is None and misses(spread_out(3, 4), clusters).max() < 0.03

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from ldp_kmeans.protocols.adaptive import choosing
+from tests.protocols.adaptive.making import cells_at, places, rng
+
+
+def chosen(cells, k, objective="means", patient=False):
+    return [places(part) for part in choosing.chosen(cells, k, objective, patient, rng())]
+
+
+def test_cells_merge_into_their_weighted_mean_or_median():
+    cells = cells_at([-0.5, 0.4, 0.6], radii=0.1, shares=[0.6, 0.3, 0.1])
+    assert chosen(cells, 2) == [[-0.5, 0.45], []]
+    assert chosen(cells, 2, "median") == [[-0.5, 0.4], []]
+
+
+def test_a_doubtful_far_cell_waits_while_there_is_time_and_may_then_win():
+    cells = cells_at([-0.05, 0.05, 0.8], radii=0.1, credences=[1, 1, 0.8])
+    assert chosen(cells, 2, patient=True) == [[-0.05, 0.05], [0.8]]
+    assert chosen(cells, 2) == [[0, 0.8], []]
+
+
+def test_separate_clusters_are_not_merged_for_a_cell_that_may_be_noise():
+    cells = cells_at([-0.05, 0.05, 0.8], radii=0.005, credences=[1, 1, 0.8])
+    assert chosen(cells, 2) == [[-0.05, 0.05], [0.8]]
+
+
+@pytest.mark.parametrize(("radius", "expected"), [(0.2, [[0.08], []]), (0.002, [[0], [0.8]])])
+def test_the_tighter_a_cluster_the_surer_a_far_cell_must_be_to_move_it(radius, expected):
+    cells = cells_at([0, 0.8], radii=radius, shares=[0.9, 0.1], credences=[1, 0.99])
+    assert chosen(cells, 1) == expected
+
+
+def test_only_supported_cells_are_published_largest_first():
+    cells = cells_at(
+        [-0.6, -0.2, 0.2, 0.6],
+        shares=[0.2, 0.5, 0.1, 0.1],
+        credences=[1, 1, 0.5, 1],
+        share_variances=np.array([0.01, 0.01, 0.01, 0.11]) ** 2,
+    )
+    assert choosing.published(cells, 4, "means", rng()).centers[:, 0].tolist() == [-0.2, -0.6]
