@@ -32,7 +32,7 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_blocks, run_on_points
 from ldp_kmeans.protocols.labels import label_rows, total_cost, usable_chunks
 from ldp_kmeans.protocols.model import Model, model_of
-from ldp_kmeans.protocols.planner import plan
+from ldp_kmeans.protocols.outlook import is_hopeless
 from ldp_kmeans.protocols.public_sample import PublicSample
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.server.results import load_model, save_model
@@ -337,7 +337,7 @@ def _doubts(settings: Settings, embedded: Embedded) -> Iterator[str]:
         )
     if embedded.clipped > (rows - embedded.unusable) / 2:
         yield "Most points were clipped, so the bounds look wrong; check their units."
-    if plan(settings.users, settings.dimension, settings.k, settings.epsilon).hopeless:
+    if is_hopeless(settings):
         yield (
             f"{settings.users:,} users are too few for {settings.k} clusters at epsilon "
             f"{settings.epsilon:g}: noise will hide most of them. See `ldp-kmeans plan --help`."

@@ -10,7 +10,7 @@ from ldp_kmeans.cli.public_inputs import public_sample_of
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.limits import MAX_K
-from ldp_kmeans.protocols.planner import plan
+from ldp_kmeans.protocols.outlook import is_hopeless
 from ldp_kmeans.protocols.settings import Settings, Start
 from ldp_kmeans.schemas import spreadsheet
 from ldp_kmeans.schemas.model_file import MODEL_FILE
@@ -61,7 +61,7 @@ def topic_of(arguments: argparse.Namespace) -> KafkaTopic | None:
 
 def warn_if_hopeless(settings: Settings) -> None:
     users, dimension, k, epsilon = settings.users, settings.dimension, settings.k, settings.epsilon
-    if plan(users, dimension, k, epsilon).hopeless:
+    if is_hopeless(settings):
         terminal.warn(
             f"{users:,} users are too few for k {k} in {dimension} columns at epsilon {epsilon:g}: "
             f"noise will hide most clusters. See `ldp-kmeans plan --users {users} "

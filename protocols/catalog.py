@@ -6,9 +6,9 @@ from ldp_kmeans.protocols.settings import Settings
 
 def protocol_for(settings: Settings) -> Protocol:
     if settings.protocol == "adaptive":
-        from ldp_kmeans.protocols.brief import within_rounds
+        from ldp_kmeans.protocols.wide.choice import default_protocol
 
-        return within_rounds(settings)
+        return default_protocol(settings)
     if settings.protocol == "one-round":
         from ldp_kmeans.protocols.one_round import OneRound
 

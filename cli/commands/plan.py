@@ -46,13 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.protocols import planner
+    from ldp_kmeans.protocols.outlook import outlook
 
     privacy = _privacy(arguments)
     users, dimension, k, epsilon = arguments.users, arguments.dim, arguments.k, privacy["epsilon"]
     error, radius = arguments.error, arguments.cluster_radius
     if not (0 < error <= 1 and 0 < radius <= 1):
         raise InputError("--error and --cluster-radius must be above 0 and at most 1")
-    plan = planner.plan(users, dimension, k, epsilon, radius)
+    plan = outlook(users, dimension, k, epsilon, radius, arguments.rounds)
     needs = {
         "users_needed": planner.users_needed(error, dimension, k, epsilon, radius),
         "epsilon_needed": planner.epsilon_needed(error, users, dimension, k, radius),
