@@ -59,8 +59,10 @@ def _empty_bin_variance(symbols: int, rate: float, hashed: bool) -> float:
     return chance * (1 - chance) / rate**2
 
 
-def _best_design(epsilon: float, bins: int) -> tuple[float, int]:
-    designs = [(_direct_symbols(bins), 0), *((1 << b, b) for b in range(1, MAX_HASH_BITS + 1))]
+def _best_design(epsilon: float, bins: int, direct: bool = True) -> tuple[float, int]:
+    designs = [(1 << bits, bits) for bits in range(1, MAX_HASH_BITS + 1)]
+    if direct:
+        designs.append((_direct_symbols(bins), 0))
     return min(
         (_empty_bin_variance(symbols, ideal_rate(symbols, 1, epsilon), bits > 0), bits)
         for symbols, bits in designs
@@ -88,6 +90,11 @@ class Histogram(SymbolOracle):
     def best(cls, epsilon: float, bins: int) -> "Histogram":
         """The design of least variance."""
         return cls(epsilon, bins, _best_design(epsilon, bins)[1])
+
+    @classmethod
+    def hashed(cls, epsilon: float, bins: int) -> "Histogram":
+        """The best of the designs in which a report sent at random adds to no bin."""
+        return cls(epsilon, bins, _best_design(epsilon, bins, direct=False)[1])
 
     @cached_property
     def randomizer(self) -> Randomizer:

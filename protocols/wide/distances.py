@@ -6,8 +6,9 @@ from functools import cache
 import numpy as np
 from scipy.special import logsumexp, ndtr, softmax
 
-from ldp_kmeans.mechanisms.histogram import Shares
+from ldp_kmeans.mechanisms.histogram import Histogram, Shares
 from ldp_kmeans.protocols.adaptive.queries import Rings
+from ldp_kmeans.protocols.adaptive.totals import Usable
 from ldp_kmeans.protocols.wide.cells import LEAST_SQUARE, WIDTHS, WideCells
 from ldp_kmeans.protocols.wide.shares import with_reading
 
@@ -15,6 +16,7 @@ from ldp_kmeans.protocols.wide.shares import with_reading
 EDGES = 2.0 ** np.array([-4, -3, -2, -1.4, -0.9, -0.5, -0.22, 0, 0.22, 0.5, 0.9, 1.4, 2])
 SURPRISE = 0.02  # the chance that a cell's radius, or its width, is nothing like the one expected
 STRAY_MEMORY = 0.8  # of the earlier readings' weight, as borders move
+COMPLETE = 0.98  # of the users have a point, or the others need allowing for
 _FINEST = 0.025
 _LOG_RADII = np.concatenate(
     [np.arange(-3.4, -0.7, 0.1), np.arange(-0.7, 0.7, _FINEST), np.arange(0.7, 2.2, 0.1)]
@@ -23,6 +25,11 @@ _LOG_RADII = np.concatenate(
 
 def query(cells: WideCells) -> Rings:
     return Rings(cells.centers.astype(np.float32), np.sqrt(cells.squares), EDGES)
+
+
+def oracle(rings: Rings, epsilon: float, usable: Usable) -> Histogram:
+    """Users with no point would lift every bin of a direct histogram, and look like strays."""
+    return (Histogram.best if usable.part > COMPLETE else Histogram.hashed)(epsilon, rings.bins)
 
 
 def read(cells: WideCells, answer: Shares) -> WideCells:
@@ -41,7 +48,9 @@ def read(cells: WideCells, answer: Shares) -> WideCells:
     cells = with_reading(cells, (profiles * seen / noises).sum(axis=1) / precisions, 1 / precisions)
 
     excess = seen[:, -1] - cells.shares * profiles[:, -1]
-    stray_noise = noises[:, -1] + unit * np.maximum(cells.strays, 0)
+    stray_noise = noises[:, -1] + unit * (
+        np.maximum(cells.strays, 0) + unit
+    )  # one count is no sign
     trust = 1 / (1 + STRAY_MEMORY * stray_noise / cells.stray_variances)
     squares = np.clip(cells.squares * np.exp(2 * change), LEAST_SQUARE, 4)
     return replace(

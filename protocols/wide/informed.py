@@ -12,11 +12,18 @@ from typing import Any
 import numpy as np
 
 from ldp_kmeans.mechanisms.histogram import Shares, count_variance
-from ldp_kmeans.protocols.adaptive import Adaptive
-from ldp_kmeans.protocols.adaptive.priors import from_clusters
+from ldp_kmeans.protocols.adaptive import Adaptive, priors
+from ldp_kmeans.protocols.adaptive.cells import Cells
 from ldp_kmeans.protocols.adaptive.queries import Rings
 from ldp_kmeans.protocols.brief import within_rounds
-from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
+from ldp_kmeans.protocols.protocol import (
+    Clusters,
+    PlannedQuestion,
+    PlannedRound,
+    Protocol,
+    State,
+    spans,
+)
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.protocols.wide.sample import Sample
 
@@ -25,6 +32,7 @@ VOTE_PARTS = (0.005, 0.04)  # all that a sample of something else can cost
 NEAR = 2.0  # in a public cluster's radii
 LEAST_NEAR = 0.4  # of the users must be near a public centre,
 MOST_MISMATCH = 0.5  # with shares whose relative variance about the sample's is at most this
+LEAST_REST = 0.05  # of the users are expected in clusters that it lacks, whatever the vote says
 SETTLING = 0.4  # of the later rounds
 
 
@@ -48,9 +56,10 @@ class Informed(Protocol):
         self._warm = Adaptive(rest, settling_rounds=settling, search_rounds=later - settling)
 
     def schedule(self) -> list[PlannedRound]:
-        first, *later = self._cold.schedule()
-        rounds = [PlannedRound(name, _after(self._voting, cohort)) for name, cohort in later]
-        return [PlannedRound(first.name, (0.0, rounds[0].cohort[0])), *rounds]
+        names, cohorts = zip(*self._cold.schedule())
+        parts = [(1 - self._voting) * (stop - start) for start, stop in cohorts]
+        parts[0] += self._voting
+        return list(map(PlannedRound, names, spans(parts)))
 
     def start(self, rng: np.random.Generator) -> Verdict:
         return Verdict(False, self._cold.start(rng))
@@ -60,10 +69,10 @@ class Informed(Protocol):
         questions = protocol.ask(state.inner, index - state.borne_out, rng)
         if index:
             return questions
-        public, voting = self._sample.clusters, self._voting / self.schedule()[0].cohort[1]
+        public, rest = self._sample.clusters, 1 - self._voting / self.schedule()[0].cohort[1]
         ballot = Rings(public.centers, public.radii, np.array([NEAR]))
-        own = [question._replace(part=_after(voting, question.part)) for question in questions]
-        return [*own, PlannedQuestion("vote", ballot, (0.0, voting))]
+        own = [one._replace(part=(rest * one.part[0], rest * one.part[1])) for one in questions]
+        return [*own, PlannedQuestion("vote", ballot, (rest, 1.0))]
 
     def update(
         self,
@@ -75,7 +84,7 @@ class Informed(Protocol):
     ) -> Verdict:
         if not index:
             if voted := _borne_out(self._sample.clusters, answers[-1]):
-                return Verdict(True, self._warm.resume(from_clusters(voted), rng))
+                return Verdict(True, self._warm.resume(_with_the_rest(voted), rng))
             queries, answers = queries[:-1], answers[:-1]
         protocol = self._warm if state.borne_out else self._cold
         inner = protocol.update(state.inner, index - state.borne_out, queries, answers, rng)
@@ -99,5 +108,8 @@ def _borne_out(public: Clusters, votes: Shares) -> Clusters | None:
     return replace(public, shares=shares, share_errors=np.sqrt(trust * noises))
 
 
-def _after(edge: float, span: tuple[float, float]) -> tuple[float, float]:
-    return edge + span[0] * (1 - edge), edge + span[1] * (1 - edge)
+def _with_the_rest(voted: Clusters) -> Cells:
+    """Adds a cell in the middle, which is the nearest to most clusters that the sample lacks."""
+    rest = np.array([max(1 - voted.shares.sum(), LEAST_REST)])
+    middle = priors.everyone(voted.centers.shape[1])
+    return priors.from_clusters(voted) + replace(middle, shares=rest, share_variances=rest**2 / 2)

@@ -60,31 +60,18 @@ class Wide(Protocol):
         return self._prepared(WideBelief(cells), 0, rng)
 
     def ask(self, state: WideBelief, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
-        cells, schedule = state.cells, self._schedule
-        checking = schedule.checking(index)
-        if schedule.names[index] == SURVEY:
-            census = survey.query(cells, self.settings.k, rng)
-            questions = [PlannedQuestion("survey", census, (checking, 1))]
-        elif schedule.names[index] == VOTE:
-            ballot = vote.query(cells, priors.offered(self._sample.clusters))
-            questions = [PlannedQuestion("vote", ballot, (checking, 1))]
+        name, rest = self._schedule.names[index], 1 - self._schedule.checking(index)
+        if name == SURVEY:
+            census = survey.query(state.cells, self.settings.k, rng)
+            questions = [PlannedQuestion(name, census, (0, rest))]
+        elif name == VOTE:
+            ballot = vote.query(state.cells, priors.offered(self._sample.clusters))
+            questions = [PlannedQuestion(name, ballot, (0, rest))]
         else:
-            part, shape = schedule.parts[index], cells.centers.shape
-            noise = schedule.sum_noise(*shape, min(POOLED_ROUNDS * part, 1))
-            clips = means.clipping_radii(cells, noise, self.settings.objective == "median")
-            rings = distances.query(cells)
-            oracle = schedule.sum_oracle(*shape, seed=int(rng.integers(1 << 53)))
-            counting = schedule.counting(index, len(cells))
-            counters, summers = spans([counting, 1 - counting], (checking, 1))
-            questions = [
-                PlannedQuestion("distances", _within(state, rings), counters),
-                PlannedQuestion(
-                    "offsets", _within(state, Offsets(rings.centers, clips)), summers, oracle
-                ),
-            ]
-        if checking:
+            questions = self._measuring(state, index, rest, rng)
+        if rest < 1:
             usable = Usable.query(self.settings.dimension)
-            questions.append(PlannedQuestion("usable", usable, (0, checking)))
+            questions.append(PlannedQuestion("usable", usable, (rest, 1)))
         return questions
 
     def update(
@@ -114,6 +101,23 @@ class Wide(Protocol):
     def finish(self, state: WideBelief, rng: np.random.Generator) -> Clusters:
         cells = regroup.reduced(state.cells, self.settings.k, self.settings.objective, rng)
         return outcome.clusters(cells, state.subspace, state.usable)
+
+    def _measuring(
+        self, state: WideBelief, index: int, asked: float, rng: np.random.Generator
+    ) -> list[PlannedQuestion]:
+        """Distances and offsets, for the first `asked` of the round's users."""
+        cells, schedule, shape = state.cells, self._schedule, state.cells.centers.shape
+        noise = schedule.sum_noise(*shape, min(POOLED_ROUNDS * schedule.parts[index], 1))
+        clips = means.clipping_radii(cells, noise, self.settings.objective == "median")
+        rings = distances.query(cells)
+        offsets = Offsets(rings.centers, clips)
+        histogram = distances.oracle(rings, self.settings.epsilon, state.usable)
+        sums = schedule.sum_oracle(*shape, seed=int(rng.integers(1 << 53)))
+        edge = asked * schedule.counting(index, len(cells))
+        return [
+            PlannedQuestion("distances", _within(state, rings), (0, edge), histogram),
+            PlannedQuestion("offsets", _within(state, offsets), (edge, asked), sums),
+        ]
 
     def _measured(self, state: WideBelief, clips: np.ndarray, counts: Any, sums: Any) -> WideCells:
         cells = shares.with_named_cells(state.cells, sums, state.usable)

@@ -40,7 +40,9 @@ def with_named_cells(cells: WideCells, answer: Sums, usable: Usable) -> WideCell
     seen = answer.shares - nameless
     # A cell's own users add about as much variance as the sampling of the cohort does.
     own = (nameless + 2 * np.maximum(cells.shares, seen)) / answer.reports
-    return with_reading(cells, seen, answer.share_variance + own)
+    return with_reading(
+        cells, seen, answer.share_variance + own + usable.variance / len(cells) ** 2
+    )
 
 
 def balanced(cells: WideCells, usable: Usable) -> WideCells:
