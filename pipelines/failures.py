@@ -49,7 +49,7 @@ def lasting(failure: str) -> InputError | None:
     return None
 
 
-def _names(kind: type) -> Iterator[str]:
+def _names(kind: type[Exception]) -> Iterator[str]:
     yield kind.__name__
     for subclass in kind.__subclasses__():
         yield from _names(subclass)
@@ -60,6 +60,12 @@ def root_cause(failure: str) -> str:
     named = re.findall(r"^(?:Caused by: )?([\w.$]+(?:Error|Exception)\b.*)", failure, re.M)
     cause: str = named[-1] if named else " ".join(failure.split())
     return cause[:_LONGEST_CAUSE]
+
+
+def _is_from_outside(error: BaseException) -> bool:
+    return isinstance(error, KeyboardInterrupt) or (
+        isinstance(error, OSError) and bool(error.errno)
+    )
 
 
 @contextmanager
@@ -73,7 +79,7 @@ def plain_errors(*, remote: bool) -> Iterator[None]:
         if known := lasting(f"{type(error).__name__}: {error}"):
             raise known from None
         cause: BaseException | None = error
-        while cause and not (isinstance(cause, KeyboardInterrupt) or getattr(cause, "errno", 0)):
+        while cause and not _is_from_outside(cause):
             cause = cause.__cause__ or cause.__context__
         if cause:
             raise cause from None

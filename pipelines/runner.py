@@ -106,7 +106,7 @@ def check_cluster(
         return False
 
     try:
-        _run(pipeline, small, never_in_time, None, _WATCH_SECONDS)
+        _run(pipeline, small, never_in_time, None)
     except JobFailed as error:
         raise ClusterUnavailable(
             f"the cluster could not run a trial job ({error}); check that the job server is built "
@@ -144,14 +144,13 @@ def run(
     *,
     done: Callable[[], bool] = lambda: False,
     stop: Callable[[], None] | None = None,
-    every: float = _WATCH_SECONDS,
 ) -> None:
-    """Runs a `new_pipeline` until it ends or is `done`, which is asked `every` so many seconds.
+    """Runs a `new_pipeline` until it ends or is `done`, which is asked every second.
 
     A job never outlives this call, unless the options only submit it. `stop` ends it in place of
     the runner's own way.
     """
-    _run(pipeline, _connected(options), done, stop, every)
+    _run(pipeline, _connected(options), done, stop)
 
 
 def _run(
@@ -159,7 +158,6 @@ def _run(
     options: flags.PipelineOptions,
     done: Callable[[], bool],
     stop: Callable[[], None] | None,
-    every: float,
 ) -> None:
     on_flink = None
     if runner_name(options) == "flink" and (cluster := Flink.of(options)):
@@ -181,7 +179,7 @@ def _run(
         with loopback_only():
             result = pipeline.run()
         if not only_submits(options):
-            following.follow(result, watch, stop or cancel, every)
+            following.follow(result, watch, stop or cancel, _WATCH_SECONDS)
 
 
 def _pipeline(options: flags.PipelineOptions) -> beam.Pipeline:

@@ -18,9 +18,6 @@ from ldp_kmeans.transforms.streaming.closing import CloseRounds
 from ldp_kmeans.transforms.streaming.harvest import HarvestWindows
 from ldp_kmeans.transforms.streaming.sources import WatchFeed, live_stream
 
-_POLLS_PER_WINDOW = 5
-_LONGEST_PAUSE = 5  # seconds
-
 
 def stream(
     run: RunDirectory,
@@ -77,18 +74,18 @@ def _run_job(
 ) -> None:
     start = Bookmark(feed.start(run.seen_marks(run.latest())))
     runner.check_cluster(options, reads=run.file("run.json"), writes=run.path)
-    interval = min(pace.window / _POLLS_PER_WINDOW, _LONGEST_PAUSE)
+    is_local = runner.is_local(options)
     with contextlib.ExitStack() as stack:
-        source, stop = WatchFeed(feed, start, interval), None
-        if runner.is_local(options):
+        source, stop = WatchFeed(feed, start, pace.window), None
+        if is_local:
             stopped = threading.Event()
-            source = stack.enter_context(live_stream(feed, start, interval, stopped))
+            source = stack.enter_context(live_stream(feed, start, pace.window, stopped))
             stop = stopped.set
         pipeline = runner.new_pipeline(options)
         _ = (
             pipeline
             | "Reports" >> source
-            | HarvestWindows(run, pace.window)
+            | HarvestWindows(run, pace.window, in_order=is_local)
             | CloseRounds(run, pace, feed.compact, renderers)
         )
-        runner.run(pipeline, options, done=done, stop=stop, every=interval)
+        runner.run(pipeline, options, done=done, stop=stop)

@@ -28,7 +28,7 @@ def poll(sent, reading):
     return Poll((sent if isinstance(sent, Delivery) else Delivery("test", sent),), reading)
 
 
-def play(run, *events, quota=0.95, deadline=1000):
+def play(run, *events, quota=0.95, deadline=1000, in_order=False):
     """An event is (time, reports), or a number to which the watermark moves.
 
     Windows are 10 s, and the open round was published at time 0.
@@ -43,7 +43,8 @@ def play(run, *events, quota=0.95, deadline=1000):
         else:
             script.advance_watermark_to(event)
     with job(parse_options(["--streaming"])) as (pipeline, _):
-        harvests = pipeline | script.advance_watermark_to_infinity() | HarvestWindows(run, 10)
+        polls = pipeline | script.advance_watermark_to_infinity()
+        harvests = polls | HarvestWindows(run, 10, in_order=in_order)
         harvests | CloseRounds(run, Pace(10, quota, deadline))
     return run.latest()
 
@@ -104,6 +105,17 @@ def test_one_round_gives_centres_for_every_window_so_drift_shows(tmp_path):
     assert support.worst_miss(first.centers) < 3 and support.worst_miss(second.centers, moved) < 3
     assert (load_model(run.path).users, second.users) == (60_000, 59_997)
     assert reasons(run) == {"late": 3}
+
+
+def test_polls_in_order_make_the_same_windows_without_a_watermark(tmp_path):
+    run = open_run(tmp_path, "one-round")
+    sent = read_reports(*respond(run))
+    events = [(11, sent[:9000]), (19.9, sent[:10_000]), (40, sent[10_000:]), (50, NOTHING)]
+    assert play(run, *events, in_order=True).progress.history[0].users == len(sent)
+    assert {Path(folder).name[-3:]: load_model(folder).users for folder in run.windows()} == {
+        "10Z": 10_000,
+        "40Z": len(sent) - 10_000,
+    }
 
 
 def test_a_met_quota_waits_for_the_rest_of_the_backlog(tmp_path):

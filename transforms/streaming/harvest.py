@@ -56,18 +56,27 @@ class FollowsRun(beam.DoFn):
 
 
 class HarvestWindows(beam.PTransform):
-    """Timestamped polls in; a `Harvest` for each window of `seconds` out."""
+    """Timestamped polls in; a `Harvest` for each window of `seconds` out.
 
-    def __init__(self, run: RunDirectory, seconds: float) -> None:
+    Polls that come `in_order` need none of Beam's windows. The DirectRunner never forgets one of
+    those, and copies them all at every step, so that it would grow slower by the hour.
+    """
+
+    def __init__(self, run: RunDirectory, seconds: float, *, in_order: bool = False) -> None:
         super().__init__()
-        self._run, self._seconds = run, seconds
+        self._run, self._seconds, self._in_order = run, seconds, in_order
 
     def expand(self, polls: beam.PCollection) -> beam.PCollection:
         keyed = tuple[int, Any]
-        return (
+        harvests = (
             polls
             | "Sift" >> beam.ParDo(_Sift(self._run)).with_output_types(keyed)
             | "Once each" >> beam.ParDo(_TallyOnce(self._run)).with_output_types(keyed)
+        )
+        if self._in_order:
+            return harvests | "Combine" >> beam.ParDo(_CombineInOrder(self._seconds))
+        return (
+            harvests
             | beam.WindowInto(
                 window.FixedWindows(self._seconds),
                 trigger=trigger.AfterWatermark(late=trigger.AfterCount(1)),
@@ -131,6 +140,32 @@ class _TallyOnce(FollowsRun):
         answers = Answers((fresh,), dict(intake.tally(fresh, asking)))
         duplicates = Counter({DUPLICATE: len(arrived) - len(fresh)})
         yield 0, Harvest({asking.index: answers}, uncounted=duplicates)
+
+
+_START = beam.DoFn.StateParam(userstate.ReadModifyWriteStateSpec("start", beam.coders.FloatCoder()))
+_HELD = beam.DoFn.StateParam(userstate.BagStateSpec("held", beam.coders.PickleCoder()))
+
+
+class _CombineInOrder(beam.DoFn):
+    """A window ends when something comes for a later one."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+
+    def process(
+        self,
+        keyed: tuple[int, Harvest],
+        moment: Any = beam.DoFn.TimestampParam,
+        saved_start: Any = _START,
+        held: Any = _HELD,
+    ) -> Iterator[Harvest]:
+        start, open_start = float(moment) // self._seconds * self._seconds, saved_start.read()
+        if open_start is None or start > open_start:
+            if open_start is not None:
+                yield replace(_merge(held.read()), start=open_start, end=open_start + self._seconds)
+            held.clear()
+            saved_start.write(start)
+        held.add(keyed[1])
 
 
 def _merge(harvests: Iterable[Harvest]) -> Harvest:

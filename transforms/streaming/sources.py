@@ -1,13 +1,13 @@
 """A feed as an unbounded PCollection of polls, stamped with the time they were made.
 
-Every poll is an element, if only an empty one, so that windows end when nothing comes.
+Every window gets a poll, if only an empty one, so that deadlines pass when nothing comes.
 """
 
 import os
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from typing import Any
@@ -21,34 +21,36 @@ from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from ldp_kmeans.server.feeds import Bookmark, Feed
+from ldp_kmeans.server.feeds import Bookmark, Feed, Poll, Reading
 
 _Event = beam_runner_api_pb2.TestStreamPayload.Event
+_POLLS_PER_WINDOW = 5
+_LONGEST_PAUSE = 5  # seconds
 _HEARTBEAT_SECONDS = 5.0  # the DirectRunner gives up on a source that is silent for 30
 
 
 class WatchFeed(beam.PTransform):
     """For Flink and Dataflow: a splittable DoFn, whose bookmark is part of each checkpoint."""
 
-    def __init__(self, feed: Feed, start: Bookmark, interval: float) -> None:
+    def __init__(self, feed: Feed, start: Bookmark, window: float) -> None:
         super().__init__()
-        self._feed, self._start, self._interval = feed, start, interval
+        self._feed, self._start, self._window = feed, start, window
 
     def expand(self, pipeline: Any) -> beam.PCollection:
         start = pipeline | "Start" >> beam.Create([self._start]).with_output_types(Any)
-        return start | "Poll" >> beam.ParDo(_KeepPolling(self._feed, self._interval))
+        return start | "Poll" >> beam.ParDo(_KeepPolling(self._feed, self._window))
 
 
 @contextmanager
 def live_stream(
-    feed: Feed, start: Bookmark, interval: float, stopped: threading.Event
+    feed: Feed, start: Bookmark, window: float, stopped: threading.Event
 ) -> Iterator[beam.PTransform]:
     """For the DirectRunner, which cannot run an endless splittable DoFn.
 
     Its one live source is the event service of interactive Beam, so this serves the feed through
-    that, on a socket that only this user can reach.
+    that, on a socket that only this user can reach. The polls come in order, with no watermark.
     """
-    service = _Events(feed, start, interval, stopped)
+    service = _Events(feed, start, window, stopped)
     server = grpc.server(ThreadPoolExecutor(1), options=[("grpc.max_send_message_length", -1)])
     interactive.add_TestStreamServiceServicer_to_server(service, server)
     with tempfile.TemporaryDirectory() as private:
@@ -67,32 +69,55 @@ class _Events(interactive.TestStreamServiceServicer):
     coder = beam.coders.FastPrimitivesCoder()
 
     def __init__(
-        self, feed: Feed, start: Bookmark, interval: float, stopped: threading.Event
+        self, feed: Feed, start: Bookmark, window: float, stopped: threading.Event
     ) -> None:
         self._feed, self._bookmark = feed, start
-        self._interval, self._stopped = interval, stopped
+        self._window, self._stopped = window, stopped
+        self._sent = 0.0  # when the runner last heard from here
         self.failure: Exception | None = None
 
     def Events(self, request: Any, context: Any) -> Iterator[Any]:
         try:
             with closing(self._feed), ThreadPoolExecutor(1) as reader:
-                while context.is_active() and not self._stopped.is_set():
-                    yield from self._poll(reader)
+                yield from self._events(reader, context.is_active)
         except Exception as error:  # ends the stream in good order; the launcher raises it
             self.failure = error
 
-    def _poll(self, reader: ThreadPoolExecutor) -> Iterator[Any]:
-        polling = reader.submit(self._bookmark.poll, self._feed)
-        while not wait([polling], _HEARTBEAT_SECONDS).done:
-            yield _Event(watermark_event={"new_watermark": _now().micros, "tag": "None"})
-        self._bookmark, found = polling.result()
-        now = _now().micros  # this service, unlike TestStream's own encoding, counts microseconds
-        for part in found.split():  # the runner's end of the socket takes at most 4 MB at a time
-            element = {"encoded_element": self.coder.encode(part), "timestamp": now}
-            yield _Event(element_event={"elements": [element], "tag": "None"})
-        yield _Event(watermark_event={"new_watermark": now, "tag": "None"})
-        if not found.reading.lags:
-            self._stopped.wait(self._interval)
+    def _events(self, reader: ThreadPoolExecutor, is_active: Callable[[], bool]) -> Iterator[Any]:
+        """An event costs the runner dearly, so empty polls go as one, at their window's end."""
+        idle, before = Reading(), time.time()
+        while is_active() and not self._stopped.is_set():
+            polling = reader.submit(self._bookmark.poll, self._feed)
+            while not wait([polling], _HEARTBEAT_SECONDS).done:
+                yield self._event()
+            (self._bookmark, found), now = polling.result(), max(time.time(), before)
+            if now // self._window > before // self._window:
+                yield self._event((Poll(reading=idle), before), (Poll(), now))
+                idle = Reading()
+            if found.deliveries or found.trouble is not None:
+                # The runner's end of the socket takes at most 4 MB at a time.
+                yield from (self._event((part, now)) for part in found.split())
+            else:
+                idle += found.reading
+            if time.monotonic() > self._sent + _HEARTBEAT_SECONDS:
+                yield self._event()
+            before = now
+            self._stopped.wait(_pause(found, self._window))
+
+    def _event(self, *polls: tuple[Poll, float]) -> Any:
+        self._sent = time.monotonic()
+        # This service, unlike TestStream's own encoding, counts microseconds.
+        elements = [
+            {"encoded_element": self.coder.encode(poll), "timestamp": int(moment * 1e6)}
+            for poll, moment in polls
+        ]
+        if not elements:
+            return _Event(watermark_event={"new_watermark": 0, "tag": "None"})
+        return _Event(element_event={"elements": elements, "tag": "None"})
+
+
+def _pause(found: Poll, window: float) -> float:
+    return 0 if found.reading.lags else min(window / _POLLS_PER_WINDOW, _LONGEST_PAUSE)
 
 
 def _now() -> Timestamp:
@@ -147,8 +172,8 @@ _WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_
 
 
 class _KeepPolling(beam.DoFn):
-    def __init__(self, feed: Feed, interval: float) -> None:
-        self._feed, self._interval = feed, interval
+    def __init__(self, feed: Feed, window: float) -> None:
+        self._feed, self._window = feed, window
 
     @beam.DoFn.unbounded_per_element()
     def process(
@@ -162,7 +187,7 @@ class _KeepPolling(beam.DoFn):
         for part in found.split():
             yield TimestampedValue(part, now)
         watermark.set_watermark(now)
-        cursor.defer_remainder(Duration(seconds=0 if found.reading.lags else self._interval))
+        cursor.defer_remainder(Duration(seconds=_pause(found, self._window)))
 
     def teardown(self) -> None:
         self._feed.close()
