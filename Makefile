@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := cli pipelines transforms server tables storage schemas protocols mechanisms
 
-.PHONY: demo test lint test-cluster bench bench-devices bench-speed clean
+.PHONY: demo test lint test-cluster bench-tables bench bench-ablation bench-devices bench-speed clean
 
 demo: .venv/.demo
 	$(BIN)/python -m ldp_kmeans.cli.demo out/demo
@@ -22,13 +22,19 @@ test-cluster:
 	$(PYTHON) deploy/cluster/cluster.py fetch --kafka
 	build/cluster/venv/bin/pytest -q tests/cluster
 
-bench: .venv/.test build/rivals/.installed
+bench-tables: .venv/.test
+	$(BIN)/python -m benchmarks.public_tables
+
+bench-ablation: bench-tables
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.ablation
+
+bench: bench-tables build/rivals/.installed
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy $(SECTIONS)
 
-bench-devices: .venv/.test
+bench-devices: bench-tables
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.devices $(SECTIONS)
 
-bench-speed: .venv/.test build/rivals/.installed
+bench-speed: bench-tables build/rivals/.installed
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)
 
 build/rivals/.installed: benchmarks/rivals/requirements.txt

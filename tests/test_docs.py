@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -25,14 +26,20 @@ def examples(page):
     return [(kind, code) for kind, code in blocks if kind == "python" or not ELSEWHERE.search(code)]
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def sample(tmp_path_factory):
     """The files that the examples speak of."""
-    monkeypatch.chdir(tmp_path)
+    made = tmp_path_factory.mktemp("sample")
+    assert support.run("sample", made) == 0
+    flags = ("--k", 8, "--epsilon", 4, "--bounds", made / "bounds.json", "--output", made / "out")
+    assert support.run("fit", made / "visits.parquet", *flags) == 0
+    return made
+
+
+@pytest.fixture
+def folder(sample, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(sample, tmp_path / "examples"))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    assert support.run("sample", ".") == 0
-    flags = ("--k", 3, "--epsilon", 4, "--bounds", "bounds.json", "--output", "out")
-    assert support.run("fit", "visits.parquet", *flags) == 0
 
 
 def run_shell(code):

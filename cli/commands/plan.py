@@ -5,6 +5,7 @@ the diagonal of the bounds."""
 import argparse
 import json
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from ldp_kmeans.cli import flags, terminal
@@ -46,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.protocols import planner
+    from ldp_kmeans.protocols.brief.forecast import plan_within
     from ldp_kmeans.protocols.outlook import outlook
 
     privacy = _privacy(arguments)
@@ -54,9 +56,14 @@ def run(arguments: argparse.Namespace) -> None:
     if not (0 < error <= 1 and 0 < radius <= 1):
         raise InputError("--error and --cluster-radius must be above 0 and at most 1")
     plan = outlook(users, dimension, k, epsilon, radius, arguments.rounds)
+    forecast = partial(plan_within, rounds=arguments.rounds)
     needs = {
-        "users_needed": planner.users_needed(error, dimension, k, epsilon, radius),
-        "epsilon_needed": planner.epsilon_needed(error, users, dimension, k, radius),
+        "users_needed": planner.users_needed(
+            error, dimension, k, epsilon, radius, forecast=forecast
+        ),
+        "epsilon_needed": planner.epsilon_needed(
+            error, users, dimension, k, radius, forecast=forecast
+        ),
     }
     if arguments.json:
         print(json.dumps({**asdict(plan), "wanted_error": error, **needs, **privacy}))
