@@ -25,7 +25,7 @@ from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.protocols.uncertainty import confidence_radius
 
 PAGE = "embeddings.md"
-RUNS = 11
+RUNS = 9
 CENTRAL = (1, 1e-6)
 GAIN_POINTS = 20_000
 SAMPLE_ROWS = 2000

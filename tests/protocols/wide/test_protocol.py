@@ -85,7 +85,8 @@ def test_users_with_no_point_are_in_no_cluster():
     points[::3] = np.nan
     found = fit(points, 6, 7)
     assert excess(TIGHT, found) < 0.1
-    assert found.shares.sum() == pytest.approx(2 / 3, abs=0.08)
+    assert (np.abs(found.shares - 1 / 9) < 3 * found.share_errors).all()
+    assert found.share_errors.max() < 0.018  # a third of the way to a sixth each
 
 
 @pytest.mark.parametrize("rounds", [1, 2, 3, 5, 9])
