@@ -42,9 +42,13 @@ test(
         .replaceAll(" ", "");
       assert.equal(shown, (await upload).postDataBuffer()?.toString("hex"));
 
-      await page.getByText("centres remain").waitFor();
+      await page.getByText("noise averages out").waitFor();
       if (process.env.PICTURE)
-        await page.screenshot({ path: process.env.PICTURE, animations: "disabled" });
+        await page.screenshot({
+          path: process.env.PICTURE,
+          animations: "disabled",
+          fullPage: true,
+        });
       const { centers } = (await (await fetch(`${address}/progress`)).json()) as Progress;
       assert.equal(await page.locator(".center").count(), centers.length);
       for (const [east, north] of QUARTERS) {
@@ -56,7 +60,7 @@ test(
 
       await page.click("#next");
       await page.getByText("start when you click").waitFor();
-      await page.getByText("has spent 2 of").waitFor();
+      await page.getByText("2 of 20 spent").waitFor();
       assert.deepEqual(errors, []);
     } finally {
       demo.kill();

@@ -55,8 +55,8 @@ export function explain(parameters: string, report: Uint8Array, own: Place): voi
     bold(chance(base + bonus)),
     " of the time, and all the rest ",
     bold(chance(base)),
-    ". So no place becomes more than ",
-    bold(`${ratio.toFixed(1)} times`),
-    ` as likely against another. That is epsilon ${question.randomizer.epsilon}.`,
+    ". So the odds between any two places shift at most ",
+    bold(`${ratio.toFixed(1)}-fold`),
+    `, which is what epsilon ${question.randomizer.epsilon} means.`,
   );
 }

@@ -57,7 +57,7 @@ async function onClick(event: MouseEvent): Promise<void> {
 
 async function showBudget(): Promise<void> {
   const spent = await device.spent();
-  byId("budget").textContent = `This browser has spent ${spent} of its budget of ${BUDGET}.`;
+  byId("budget").textContent = `Your budget: ${spent} of ${BUDGET} spent.`;
 }
 
 function show({ stage, reports, rounds, centers }: Progress): void {
@@ -72,7 +72,7 @@ function show({ stage, reports, rounds, centers }: Progress): void {
   byId("crowd").textContent = {
     waiting: "The simulated devices start when you click.",
     running: `${total} reports so far. Each round moves the centres.`,
-    finished: `In ${total} reports the noise averages out, and ${centers.length} centres remain.`,
+    finished: `The noise averages out: ${total} reports give ${centers.length} centres.`,
   }[stage];
   next.disabled = stage !== "finished";
   showCenters(centers);

@@ -63,6 +63,7 @@ def random_run(rng, number):
         epsilon=rng.uniform(2, 14),
         users=users,
         protocol=protocol,
+        rounds=4 if number % 8 == 1 else None,
         seed=number,
     )
     steps = each_progress(protocol_for(settings), enroll(domain.embed(values).points, number))
@@ -88,7 +89,8 @@ def random_round(rng, domain, questions):
         query = sometimes_projected(rng, questions[pick].query, domain.dimension)
         epsilon = 0.01 * 1600 ** rng.random() ** 0.4
         oracle = query.oracle(epsilon, oracle_seed)
-        if isinstance(oracle, CellSums) and rng.random() < 0.3:
+        # In a few columns, which no server asks this way, many of a transform's scores tie exactly.
+        if isinstance(oracle, CellSums) and oracle.dimension >= 5 and rng.random() < 0.5:
             oracle = HadamardSums.best(epsilon, oracle.cells, oracle.dimension, oracle_seed)
         asked.append(Question("random", (start, stop), seed, query, oracle))
     index = int(rng.integers(1000))

@@ -45,7 +45,9 @@ def javascript_run(folder):
     run, bounds = folder / "run", support.write_bounds(folder)
     request = ("--k", len(support.CENTERS), "--epsilon", EPSILON, "--users", DEVICES)
     assert support.run("open", run, *request, "--bounds", bounds, "--rounds", ROUNDS) == 0
-    fleet = json.dumps({"epsilon": EPSILON, "points": POINTS.tolist()})
+    # POINTS is sorted by cluster, and a round that closes at its quota would always miss the same.
+    arrivals = np.random.default_rng(0).permutation(POINTS)
+    fleet = json.dumps({"epsilon": EPSILON, "points": arrivals.tolist()})
     command = [*node.NODE, "test/python/play.ts", run]
     output = subprocess.check_output(command, cwd=node.PACKAGE, input=fleet, text=True)
     model = load_model(run)

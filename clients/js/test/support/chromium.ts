@@ -6,6 +6,6 @@ export function launch(profile: string): Promise<BrowserContext> {
     executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium",
     args: ["--disable-background-networking", "--disable-component-update"],
     chromiumSandbox: process.getuid?.() !== 0, // which root cannot have
-    viewport: { width: 1400, height: 780 },
+    viewport: { width: 1440, height: 800 },
   });
 }
