@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.cases import CASES, Data, has_table, mixture, scorer, table
+from benchmarks.cases import CASES, Data, mixture, present, scorer, table
 from benchmarks.harness import markdown, publish, ratio
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.mechanisms.coins import Coins
@@ -25,7 +25,7 @@ from ldp_kmeans.protocols.settings import Settings
 
 RUNS, ALARM_RUNS = 20, 100
 DEVICES, K, EPSILON = 100_000, 8, 4
-CAPS = (1, 2, 3, 4, 6, 8, None)
+CAPS = (1, 2, 3, 4, 8, None)
 
 # From each device's time zone, as a part of the day, and the number of rounds: who sees which.
 Habit = Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
@@ -162,24 +162,21 @@ def alarms() -> None:
 
 def rounds() -> None:
     cases = {
-        "places": ("geonames", lambda: first(table("geonames"), DEVICES), K, EPSILON),
-        "places-8": ("geonames", *CASES["places-8"][:3]),
-        "skin": ("skin", *CASES["skin"][:3]),
-        "fashion": ("fashion49", *CASES["fashion"][:3]),
-        "few-users, at epsilon 4": (None, CASES["few-users"].load, K, 4),
-        "few-users": (None, *CASES["few-users"][:3]),
-        "few-users-strict": (None, *CASES["few-users-strict"][:3]),
+        "places": CASES["places-8"]._replace(epsilon=EPSILON),
+        **{name: CASES[name] for name in ("places-8", "skin", "fashion")},
+        "few-users, at epsilon 4": CASES["few-users"]._replace(epsilon=4),
+        **{name: CASES[name] for name in ("few-users", "few-users-strict")},
     }
     rows = []
-    for name, (source, load, k, epsilon) in cases.items():
-        if source is None or has_table(source):
-            data = load()
-            score = scorer(data.points, k)
-            rows.append([name, f"{len(data.points):,}", data.domain.dimension, k, epsilon])
-            for cap in CAPS:
-                requests = (settings_for(data, k, epsilon, cap) for _ in range(RUNS))
-                rows[-1].append(spread([score(fitted(data, settings)) for settings in requests]))
-            print(*rows[-1], flush=True)
+    for name in present(cases):
+        case = cases[name]
+        data = first(case.load(), DEVICES) if name == "places" else case.load()
+        score = scorer(data.points, case.k)
+        rows.append([name, f"{len(data.points):,}", data.domain.dimension, case.k, case.epsilon])
+        for cap in CAPS:
+            requests = (settings_for(data, case.k, case.epsilon, cap) for _ in range(RUNS))
+            rows[-1].append(spread([score(fitted(data, settings)) for settings in requests]))
+        print(*rows[-1], flush=True)
     header = ["case", "users", "d", "k", "epsilon", *(cap or "no cap" for cap in CAPS)]
     publish("few-rounds.md", "rounds", markdown(header, rows))
 

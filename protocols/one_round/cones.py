@@ -22,7 +22,7 @@ PARTITIONS = (2, 4)  # where counts allow: two clusters that share a cone in one
 PARTITION_ERROR = 0.1  # of a cluster's mean; users are split further only while it stays below this
 COUNT_SIGMAS = 12  # for a cluster of average size, so that a piece of it still stands out
 COUNTING_PARTS = (0.2, 0.85)  # of the users; the others report their points
-FALSE_CONES = 0.5  # what the bar for a heavy cone lets through, in standard deviations more
+HEAVY_MARGIN = 0.5  # standard deviations above the bar that noise alone lifts about k cones to
 USUAL_LENGTH = (0.7, 0.2)  # of a cluster's centre in the unit ball, and the doubt in that
 BLUR = 0.08  # of a cone's spread; fitted to the centres' real errors on the benchmark cases
 _SAMPLED_CONES = 64
@@ -53,13 +53,13 @@ def ask_cones(settings: Settings, rng: np.random.Generator) -> list[PlannedQuest
 def read_cones(queries: Sequence[Cones], answers: Sequence[Any], k: int) -> Summary:
     """A point at the mean of each heavy cone. Every partition stands for all users."""
     cones, dimension = queries[0].directions.shape
-    sigmas = math.sqrt(2 * math.log(max(cones / k, 2))) + FALSE_CONES
+    sigmas = math.sqrt(2 * math.log(max(cones / k, 2))) + HEAVY_MARGIN
     pieces = []
     for query, sums, counts in zip(queries[::2], answers[::2], answers[1::2]):
         found = heavy(counts, sigmas)
         if len(found) and sums.reports:
-            columns = (*ldp_avg(sums, counts, np.ones(cones)), counts.shares)
-            columns += (sampled_variances(counts), query.directions)
+            columns = [*ldp_avg(sums, counts, np.ones(cones)), counts.shares]
+            columns += [sampled_variances(counts), query.directions]
             pieces.append([column[found] for column in columns])
     if not pieces:
         return Summary.none(dimension)
