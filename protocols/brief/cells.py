@@ -10,11 +10,13 @@ from ldp_kmeans.mechanisms.limits import MAX_CENTER_VALUES, MAX_K
 from ldp_kmeans.protocols.adaptive import priors
 from ldp_kmeans.protocols.adaptive.cells import Cells
 from ldp_kmeans.protocols.one_round.grids import grids_suit, radii_about
+from ldp_kmeans.protocols.one_round.protocol import SUPPORT_SIGMAS
 from ldp_kmeans.protocols.paper.summary import Summary, clusters_of
 from ldp_kmeans.protocols.settings import Settings
 
 CELLS_PER_CLUSTER = 1.5  # spare cells can be merged later, while there is little time to split any
 CELL_SIGMAS = 2.5  # lower than for a published cluster, since later rounds drop a false cell
+PLAIN_CREDENCE = 0.95  # that a cell has users, if the sketch alone would have published it
 PIECE_VARIANCE = 0.4  # of its parent's mean square: how far a piece's mean is from where it starts
 
 
@@ -32,9 +34,12 @@ def from_sketch(
     earlier = settings.start and priors.from_start(settings.start, settings.domain)
     if not len(found.centers):
         return earlier or priors.from_clusters(found)
-    if grids_suit(settings.domain.half_widths):
-        found = replace(found, radii=radii_about(found.centers, summary))
-    cells = priors.from_clusters(found)
+    if grids_suit(settings.domain.half_widths):  # grids also tell how wide and how sure a cell is
+        cells = priors.from_clusters(replace(found, radii=radii_about(found.centers, summary)))
+        plain = found.shares > SUPPORT_SIGMAS * found.share_errors
+        cells = replace(cells, credences=np.where(plain, PLAIN_CREDENCE, cells.credences))
+    else:
+        cells = priors.from_clusters(found)
     # Users lie at least as far from a cell's centre as that is from their mean.
     squares = np.maximum(cells.squares, cells.variances + found.errors**2)
     cells = replace(cells, squares=squares, variances=np.maximum(cells.variances, found.errors**2))

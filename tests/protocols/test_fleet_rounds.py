@@ -63,6 +63,12 @@ def test_devices_that_come_and_go_are_counted_as_expected():
     assert np.ptp(widths / widths.sum(axis=0), axis=1).max() < 0.002
 
 
+def test_nobody_is_turned_away_who_will_hardly_come_back():
+    small_first = [(0, 1000), (1000, SLOTS)]
+    assert Enrolment(small_first, 0.5).bands(0) == [(0, SLOTS)]
+    assert Enrolment(small_first, 0.8).bands(0) == [(0, 1250)]
+
+
 def test_with_everyone_seen_the_marks_are_the_cohorts_edges():
     enrolment = Enrolment(EVEN, 1.0)
     assert enrolment.expected_parts() == Enrolment(EVEN, None).expected_parts()
