@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ldp_kmeans.server.collector.passes import issue_pass
     from ldp_kmeans.server.results import load_model, save_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CollectorError",
