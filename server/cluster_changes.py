@@ -128,7 +128,7 @@ def _center(clusters: ComparedClusters, members: np.ndarray) -> tuple[np.ndarray
 
 def _components(linked: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The rows and columns that chains of links connect."""
-    left = linked.any(axis=1)
+    left = np.asarray(linked.any(axis=1))
     while left.any():
         rows = np.arange(len(left)) == left.argmax()
         while True:

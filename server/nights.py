@@ -4,7 +4,6 @@ A night is published in three steps, each of which any job can repeat with the s
 model is fixed by `write_once`, its cluster ids by the ledger, and the files follow from the two.
 """
 
-import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -29,7 +28,8 @@ CHANGES_FILE = "changes.json"
 _SET_ASIDE_FOLDER = "set-aside"
 _REPORT = re.compile(r"(\d{4}-\d\d-\d\d)/" + re.escape(results.REPORT_FILE))
 _REMEMBERED_NIGHTS = 30  # for so long, a cluster that has vanished can get its id back
-_SURE_ERRORS = 5  # users without points now and then make up a small cluster of nearly 4
+# A protocol picks the fullest of very many cells, so noise alone can fill one to 5 standard errors.
+_SURE_ERRORS = 7
 
 
 class Result(NamedTuple):
@@ -166,10 +166,10 @@ class Nights:
 
 
 def found_nothing(model: Model) -> bool:
-    """Whether its clusters hold a minority of the users, and no more than noise could make up."""
-    placed, errors = model.sizes.sum(), model.size_errors[model.sizes > 0]
-    noise = _SURE_ERRORS * math.sqrt(np.nansum(errors**2))
-    return bool(placed <= min(noise, model.users / 2))
+    """Whether its clusters hold a minority of the users, and noise could have made up each."""
+    found = model.sizes > 0
+    sure = model.sizes[found] > _SURE_ERRORS * np.nan_to_num(model.size_errors[found])
+    return bool(model.sizes.sum() <= model.users / 2 and not sure.any())
 
 
 def _with_ids(model: Model, finish: Finish) -> Model:

@@ -47,10 +47,11 @@ def test_bad_nights_are_no_base_and_retire_no_id(nights):
 
 def test_clusters_that_noise_made_up_are_nothing_and_rare_or_noisy_ones_are_something():
     def found(size, error):
-        return replace(model(A, sizes=[size]), users=20_000, size_errors=np.array([error]))
+        clusters = model(A, B, C, sizes=[size] * 3)
+        return replace(clusters, users=20_000, size_errors=np.full(3, error))
 
-    assert found_nothing(found(1400, 1300)) and found_nothing(found(156, 41))
-    assert not found_nothing(found(900, 41)) and not found_nothing(found(15_000, 6000))
+    assert found_nothing(found(1400, 1300)) and found_nothing(found(131, 25))
+    assert not found_nothing(found(900, 41)) and not found_nothing(found(5000, 2000))
 
 
 def test_a_hidden_cluster_gets_its_id_back_and_a_stranger_does_not(nights):
