@@ -9,6 +9,7 @@ from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.guarantee import TooFewUsers
 from ldp_kmeans.protocols.model import Model, model_of
 from ldp_kmeans.protocols.progress import Progress, advance, begin
+from ldp_kmeans.protocols.public_sample import PublicSample
 from ldp_kmeans.protocols.settings import Settings
 
 _WITHHELD = "Too few users reported for the central epsilon, so all centres are placeholders."
@@ -18,17 +19,20 @@ _WITHHELD = "Too few users reported for the central epsilon, so all centres are 
 class KeyedProgress:
     name: str  # tells the run from those of other keys and windows; empty if there are none
     progress: Progress
+    # It travels with the run, as a job's graph would hold a copy for every round.
+    public: PublicSample | None = None
 
     @classmethod
     def begin(cls, settings: Settings, name: str) -> "KeyedProgress":
-        return cls(name, begin(protocol_for(_own(settings, name))))
+        return cls(name, begin(protocol_for(_own(settings, name))), settings.public)
 
     def advance(self, settings: Settings, tallies: Mapping[int, Tally]) -> "KeyedProgress":
-        protocol = protocol_for(_own(settings, self.name))
+        protocol = protocol_for(_own(replace(settings, public=self.public), self.name))
         return replace(self, progress=advance(protocol, self.progress, tallies))
 
     def model(self, settings: Settings, unit: str) -> Model:
         """A run with too few users for its promise gives nothing away, and spoils no other run."""
+        settings = replace(settings, public=self.public)
         try:
             return model_of(_own(settings, self.name), self.progress, unit)
         except TooFewUsers:

@@ -4,6 +4,7 @@ Cohorts and progress are pairs that begin with the place of their key, which is 
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
@@ -26,6 +27,7 @@ class WithSettings(beam.PTransform):
         if not isinstance(settings, Settings):
             raise TypeError("expected an ldp_kmeans.Settings")
         self._settings = settings
+        self._light_settings = replace(settings, public=None)  # the progress has the sample
 
     def display_data(self) -> dict[str, Any]:
         names = ("k", "epsilon", "protocol", "objective", "accounting")
@@ -85,7 +87,7 @@ class RunRound(WithSettings):
         )
         tallies = cohort | "Randomize" >> randomize | "Tally" >> beam.CombinePerKey(AddTallies())
         return progress | "Update" >> beam.Map(
-            _update, beam.pvalue.AsList(tallies), self._settings, self._listener()
+            _update, beam.pvalue.AsList(tallies), self._light_settings, self._listener()
         )
 
     def _listener(self) -> Callable[[Progress], None]:
@@ -100,7 +102,7 @@ class ToModel(WithSettings):
         self._unit = _checked(unit)
 
     def expand(self, progress: beam.PCollection) -> beam.PCollection:
-        settings, unit = self._settings, self._unit
+        settings, unit = self._light_settings, self._unit
         return progress | "Model" >> beam.MapTuple(lambda _, run: run.model(settings, unit))
 
 
@@ -143,14 +145,14 @@ class PrivateClustersPerKey(PrivateClusters):
             raise InputError("keys must name at least one key, and none twice")
 
     def expand(self, pairs: beam.PCollection) -> beam.PCollection:
-        settings, keys, unit = self._settings, self._keys, self._unit
+        settings, keys, unit = self._light_settings, self._keys, self._unit
         users = pairs | "Enroll" >> EnrollPerKey(settings.domain, keys)
         progress = (
             pairs
             | "Windows" >> _EachWindow()
             | "Keys" >> beam.FlatMap(lambda _: range(len(keys)))
             | "Spread" >> beam.Reshuffle()
-            | "Begin" >> beam.Map(_begin, settings)
+            | "Begin" >> beam.Map(_begin, self._settings)
         )
         return self._run_rounds(users, progress) | "Models" >> beam.MapTuple(
             lambda place, run: (keys[place], run.model(settings, unit))
