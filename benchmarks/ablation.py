@@ -59,7 +59,7 @@ HEURISTICS: Changes = {
     "Drift when borders move": {"DRIFT": 0},
     "Allowing for surprises": {"SURPRISE": 1e-9},
     "Not refuting a cell by a quiet sum": {"QUIET_EVIDENCE": -1e9},
-    "Scepticism in choosing k": {"SCEPTICISM": 1},
+    "Scepticism in choosing the k clusters": {"SCEPTICISM": 1},
     "Not merging separate clusters for a doubtful one": {"APART": 1e9},
     "Hindsight": {"revised": _unchanged},
 }

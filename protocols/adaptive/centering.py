@@ -10,7 +10,7 @@ from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, SHAPES, SURPRISE, Ce
 from ldp_kmeans.protocols.adaptive.counting import DISTANCES, Distances, laws, normalized
 
 # Clipping radii, in a cell's radii. Below the first, all offsets are cut and noise falls no more.
-CLIPS = 0.7 * 2 ** (np.arange(26) / 4)
+CLIPS = 0.5 * 2 ** (np.arange(28) / 4)
 MEDIAN_CLIP = 0.3  # nearly every offset becomes a unit vector, which makes it Weiszfeld's step
 # The part of the clipped-off lengths that fails to cancel, for each shape of cluster: nearly all
 # of a long thin tail, little of a round cloud's.
@@ -22,7 +22,7 @@ ZOOM_DOUBT = 0.2  # a radius predicted after a long step is a small difference o
 QUIET_EVIDENCE = -1.0  # a centre that is in place has a sum of zero, so silence proves little
 
 BORDERS = 2  # a cell's centre feels about this many neighbours in full
-DRIFT = 0.3  # variance that a true centre gains for each squared unit that its borders move
+DRIFT = 0.2  # variance that a true centre gains for each squared unit that its borders move
 MEDIAN_VARIANCE = 0.02  # in squared radii: how far a skewed cluster's median is from its mean
 
 
@@ -119,7 +119,7 @@ def _contacts(cells: Cells) -> np.ndarray:
     """How much each cell touches each other one; a row adds up to at most 1."""
     borders = squared_distances(cells.centers, cells.centers) / 4
     np.fill_diagonal(borders, np.inf)
-    contacts = cells.credences * np.exp(-np.minimum(borders / cells.spreads[:, None], 200))
+    contacts = cells.confidences * np.exp(-np.minimum(borders / cells.spreads[:, None], 200))
     contacts /= np.maximum(contacts.sum(axis=1, keepdims=True), BORDERS)
     return contacts
 

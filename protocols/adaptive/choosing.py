@@ -9,22 +9,22 @@ from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
 from ldp_kmeans.protocols.adaptive.regroup import inflation, ward, without_twins
 from ldp_kmeans.protocols.solvers import Solution, descend, solve
 
-# The luckiest of many false cells looks real, so a cell counts by this power of its confidence.
-SCEPTICISM = 3
+SCEPTICISM = 10  # divides every cell's odds, since the luckiest of many false ones looks real
 APART = 3.0  # cells are plainly separate if their union costs this many times as much
+ROUNDS_TO_GROW = 3  # that must be left for a new or doubtful cell to find its place
 RESTARTS = 4  # of k-means++, beside the start that Ward's merging gives
 SUPPORT = 0.6  # the confidence that a cluster needs to be published
 
 
 def chosen(
-    cells: Cells, k: int, objective: str, patient: bool, rng: np.random.Generator
+    cells: Cells, k: int, objective: str, rounds_left: int, rng: np.random.Generator
 ) -> tuple[Cells, Cells]:
     """At most k cells, by clustering the cells themselves, and the spares that were left out.
 
-    A spare is doubtful and lies apart, so it disturbs nobody while further rounds show whether it
-    is real. If `patient`, no such cell competes for a centre yet.
+    A merge cannot be undone, while a spare disturbs nobody. So until the last round only cells
+    that touch are merged, and while there is time the doubtful ones that lie apart just wait.
     """
-    waiting = _aloof(cells) & patient
+    waiting = _aloof(cells) & (rounds_left >= ROUNDS_TO_GROW)
     spares, cells = cells[waiting], cells[~waiting]
     if len(cells) <= k:
         return cells, spares
@@ -34,7 +34,11 @@ def chosen(
         # Separate clusters are not merged only to make room for one that may be noise.
         safe = _clustered(cells, np.where(cells.sure, weights, 1e-6 * weights), k, objective, rng)
         best = best if _forced(cells, safe.labels) else safe
-    kept = _worth_merging(cells, weights, best.labels)
+    heads = cells[((best.labels[:, None] == best.labels) * weights).argmax(axis=1)]
+    gaps = squared_lengths(cells.centers - heads.centers)
+    kept = gaps < REACH**2 * heads.squares
+    if rounds_left <= 1 or objective == "median":  # a merged median takes rounds to settle
+        kept |= _worth_merging(cells, weights, gaps)
     groups = cells[kept].merged(best.labels[kept])
     if objective == "median":
         groups = replace(groups, centers=best.centers[np.unique(best.labels)])
@@ -47,12 +51,13 @@ def published(cells: Cells, k: int, objective: str, rng: np.random.Generator) ->
     if not len(cells):
         return cells
     # Only a run that version 0.1 began can still have too many.
-    cells = without_twins(chosen(cells, k, objective, False, rng)[0])
+    cells = without_twins(chosen(cells, k, objective, 0, rng)[0])
     return cells[np.argsort(-cells.shares, kind="stable")]
 
 
 def trusted_weights(cells: Cells) -> np.ndarray:
-    return cells.shares * np.maximum(cells.confidences, 1e-2) ** SCEPTICISM
+    discounts = cells.credences + SCEPTICISM * (1 - cells.credences)
+    return cells.shares * np.maximum(cells.confidences / discounts, 1e-6)
 
 
 def _aloof(cells: Cells) -> np.ndarray:
@@ -72,17 +77,15 @@ def _clustered(
     )
 
 
-def _worth_merging(cells: Cells, weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Whether each cell joins the heaviest of its group, which a false one would drag off.
+def _worth_merging(cells: Cells, weights: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Whether to merge cells across these squared `gaps`, as a false one drags its group off.
 
     Merging gains as much if the cell is real as it loses if not. But a real cell that is far off
     raises the cost that the gain is a part of, so it needs odds that are that much higher.
     """
-    heads = cells[((labels[:, None] == labels) * weights).argmax(axis=1)]
-    gaps = squared_lengths(cells.centers - heads.centers)
     chances = weights / cells.shares
     odds_needed = 1 + cells.shares * gaps / (weights @ cells.squares)
-    return (gaps < REACH**2 * heads.squares) | (chances > (1 - chances) * odds_needed)
+    return chances > (1 - chances) * odds_needed
 
 
 def _forced(cells: Cells, labels: np.ndarray) -> bool:

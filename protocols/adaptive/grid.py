@@ -12,15 +12,20 @@ from ldp_kmeans.protocols.adaptive.queries import LEAST_RADIUS, Census
 
 HALVING_DIMENSION = 6  # from here up, one cut on each axis makes boxes enough
 SURVEY_BITS = 7  # beyond 2 log2(k), so that two clusters rarely share a box or adjoin
-STRAY_BITS = 5  # beyond log2(k): stray clusters are few, and every cut may halve one
+STRAY_BITS = 4  # beyond log2(k): stray clusters are few, and every cut may halve one
 MAX_BITS = 15  # each cut loses some of a cluster's users, and the server decodes every box
 BOX_SIGMAS = 8  # in few dimensions, boxes are sized to hold about this many deviations of noise
 MOST_BOXES_PER_K = 8  # finer ones would be merged again at once
 BOX_WIDTH = 1.8  # so that the wanted number of boxes spans about four deviations on each axis
 MOST_CUTS = 100  # on each side of the origin
 SAMPLES = 64  # imagined users in a box
-TAIL = 0.6  # standard deviation of the log of a stray's distance from the origin
+TAIL = 0.6  # standard deviation of the log of an imagined user's distance
 RESCALE = 3  # a grid is laid afresh once the data proves this many times narrower or wider
+
+
+def tails(count: int, rng: np.random.Generator) -> np.ndarray:
+    """A column of factors with mean 1, which give normal points heavy tails."""
+    return rng.lognormal(-(TAIL**2) / 2, TAIL, (count, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +115,7 @@ class Grid:
         (count, dimension), digits = self.axes.shape, self.digits(boxes)[:, None]
         if self.halving:
             points = rng.normal(size=(SAMPLES, dimension)) * self.deviation
-            points *= np.exp(TAIL * rng.normal(size=(SAMPLES, 1)))
+            points *= tails(SAMPLES, rng)
             along = points @ self.axes.T
             points = self.origin + points + ((2 * digits - 1) * np.abs(along) - along) @ self.axes
             return points, np.full(points.shape[:2], 0.5**count / SAMPLES)

@@ -16,7 +16,7 @@ from ldp_kmeans.mechanisms.geometry import into_ball, squared_distances, squared
 from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.adaptive import choosing
 from ldp_kmeans.protocols.adaptive.cells import MIN_SHARE, Cells
-from ldp_kmeans.protocols.adaptive.grid import TAIL
+from ldp_kmeans.protocols.adaptive.grid import tails
 from ldp_kmeans.protocols.adaptive.queries import Offsets, Rings
 from ldp_kmeans.protocols.adaptive.schedule import Schedule
 from ldp_kmeans.protocols.solvers import descend, solve
@@ -113,8 +113,7 @@ def _imagined(
     pairs, whole, trusted = MAX_IMAGINED // 3, cells.whole(), choosing.trusted_weights(cells)
     parents = np.arange(pairs) % len(cells)
     normals = rng.normal(size=(2, pairs, domain.dimension)) / np.sqrt(domain.dimension)
-    tails = rng.lognormal(-(TAIL**2) / 2, TAIL, (pairs, 1))
-    offsets = normals[0] * cells.radii[parents, None] * tails
+    offsets = normals[0] * cells.radii[parents, None] * tails(pairs, rng)
     near = np.vstack([cells.centers[parents] + side * offsets for side in (-1, 1)])
     shares = np.tile(trusted[parents] / np.bincount(parents)[parents], 2)
     background = whole.centers + normals[1] * np.sqrt(2 * whole.squares)

@@ -27,6 +27,7 @@ from ldp_kmeans.protocols.adaptive import (
     totals,
 )
 from ldp_kmeans.protocols.adaptive.cells import Cells
+from ldp_kmeans.protocols.adaptive.choosing import ROUNDS_TO_GROW
 from ldp_kmeans.protocols.adaptive.far import Far
 from ldp_kmeans.protocols.adaptive.grid import Grid
 from ldp_kmeans.protocols.adaptive.hindsight import Heard
@@ -43,8 +44,6 @@ from ldp_kmeans.protocols.protocol import (
 )
 from ldp_kmeans.protocols.queries import Query
 from ldp_kmeans.protocols.settings import Settings
-
-ROUNDS_TO_GROW = 3  # that must be left for a new cell to find its place
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +208,7 @@ class Adaptive(Protocol):
     def _to_settle(self, state: Belief, index: int, rng: np.random.Generator) -> Belief:
         k, objective, left = self.settings.k, self.settings.objective, self._left(index)
         growing = left >= ROUNDS_TO_GROW
-        cells, spares = choosing.chosen(state.cells, k, objective, growing, rng)
+        cells, spares = choosing.chosen(state.cells, k, objective, left, rng)
         if left > 1:
             cells = regroup.capped(cells + spares, k)
         elif state.heard:

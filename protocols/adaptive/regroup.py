@@ -18,7 +18,6 @@ SPARE = 0.25  # splits beyond those needed to reach k, as a part of k, since som
 GLARING = 3.0  # times the median cost; such a cell is split even if its halves will be faint
 RESOLUTION = 2e-3  # of the centres' extent; float32 cannot tell the nearer of two closer centres
 CHILD_VARIANCE = 0.4  # of the parent's spread: between a round cloud's halves and two clusters
-CHILD_CREDENCE = 0.95  # a tight cluster falls whole to one side
 
 
 def surviving(cells: Cells) -> Cells:
@@ -46,8 +45,9 @@ def explored(cells: Cells, k: int, least_share: float, rng: np.random.Generator)
         cells = cells.merged(ward(cells, most)[0])
 
     costs = _costs(cells) * _resolved(cells)
-    urgent = (len(cells) < k) | (costs > GLARING * np.median(costs))
-    worthwhile = (costs > price) & (cells.shares > np.where(urgent, 1, 2) * least_share)
+    # Where k is reached, a split must leave halves that a round can measure.
+    needed = np.where(costs > GLARING * np.median(costs), 1 / 2, 1 if len(cells) < k else 2)
+    worthwhile = (costs > price) & (cells.shares > needed * least_share)
     count = most - len(cells)
     if len(cells) < k:
         count = min(count, k - len(cells) + math.ceil(SPARE * k))
@@ -116,7 +116,8 @@ def _split(cells: Cells, costs: np.ndarray, count: int, rng: np.random.Generator
         Cells.guessed(
             parents.centers + side * nudges,
             variances=parents.variances + CHILD_VARIANCE * parents.spreads,
-            credences=CHILD_CREDENCE,
+            # A tight cluster, whose radius is all its centre's error, falls whole to one side.
+            credences=(1 + parents.spreads / parents.squares) / 2,
             shares=parents.shares / 2,
             share_variances=parents.share_variances / 4 + (SHARE_DOUBT * parents.shares) ** 2,
             squares=parents.squares - squared_lengths(nudges),

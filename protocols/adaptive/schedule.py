@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from ldp_kmeans.mechanisms.codebook import sum_variance
 from ldp_kmeans.mechanisms.histogram import count_variance
-from ldp_kmeans.protocols.adaptive.far import ALARM_SHARE
 
 LOCATE, SURVEY, SEARCH, SETTLE = "locate", "survey", "search", "settle"
 
@@ -18,11 +17,10 @@ MOST_SEARCHES = 8  # each divides an error by a constant, and tight clusters nee
 WARM_SEARCHES = 6  # only new clusters have far to go
 SETTLE_SIZES = (1, 1, 1, 1, 1.3, 2)  # in search rounds; late ones weigh most, as borders move least
 COUNTING_PARTS = (0.1, 0.5)  # of a round's users; the others report offsets
-SEARCH_WORTH = 1.5  # of a count against a sum while searching, as counts also find clusters
+SEARCH_WORTH = 2  # of a count against a sum while searching, as counts also find clusters
 CHECK_NOISE = 0.003  # wanted in the part of users with a point, to be small beside any share's
 MOST_CHECKING = 0.012  # of the users, since they say nothing of the clusters
-FAR_NOISE = 0.005  # wanted in the part of users who are far, for a small lost cluster to show
-MOST_VERIFYING = 0.25  # of the last round
+FAR_PART = 0.75  # of the last round's counters, since no later round needs their rings
 _MANY_BINS = 1 << 12
 
 
@@ -83,17 +81,11 @@ class Schedule:
             for one in allotments
         ]
         checked[0] = checked[0]._replace(checking=part)
-        return [*checked[:-1], self._verified(checked[-1], alone=len(checked) == 1)]
-
-    def _verified(self, last: Allotment, alone: bool) -> Allotment:
-        """Far users are counted first at the cost of the rings, which no later round needs."""
-        variance = self.share_noise(1) ** 2 + ALARM_SHARE / self.users  # with sampling's
-        far = min(variance / FAR_NOISE**2, MOST_VERIFYING * last.part)
         # In a lone round nothing else measures the shares and radii.
-        far = last.counting / 4 if alone else max(far, last.counting / 2)
-        counting = max(last.counting - far, last.counting / 4)
-        summing = last.counting + last.summing - counting - far
-        return last._replace(counting=counting, summing=summing, verifying=far)
+        counting = checked[-1].counting
+        far = counting * (FAR_PART if len(checked) > 1 else 1 - FAR_PART)
+        checked[-1] = checked[-1]._replace(counting=counting - far, verifying=far)
+        return checked
 
     def _unchecked(self, warm: bool) -> list[Allotment]:
         # Users too few to place even one centre well gain nothing from being spread more thinly.

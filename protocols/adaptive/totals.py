@@ -56,8 +56,7 @@ def recounted(cells: Cells, answer: Shares) -> Cells:
     seen, per_share = answer.shares, max(answer.own_variance, 0) + 1 / answer.reports
     noise = answer.variance + per_share * np.maximum(cells.shares, seen)
     gaps = seen - cells.shares
-    # A share that is far from its new reading was less sure than it seemed.
-    totals = np.maximum(cells.share_variances + noise, (gaps / 2) ** 2)
+    totals = cells.share_variances + noise
     trust = 1 - noise / totals
     evidence = (seen**2 / answer.variance - gaps**2 / totals - np.log(totals / answer.variance)) / 2
     return replace(
@@ -69,8 +68,8 @@ def recounted(cells: Cells, answer: Shares) -> Cells:
 
 def balanced(cells: Cells, usable: Usable, complete: bool) -> Cells:
     """Shares that add up to the usable part, or to no more if some clusters may be unfound."""
-    # Doubtful cells count only toward a shortfall, or the false ones would starve the faint.
-    surplus = max(cells.weights[cells.sure].sum() - usable.part, 0)
+    # Doubtful cells count for less toward a surplus, or the false ones would starve the faint.
+    surplus = max(cells.confidences @ cells.shares - usable.part, 0)
     gap = max(usable.part - cells.weights.sum(), 0) * complete - surplus
     slack = cells.credences * cells.share_variances
     shares = cells.shares + gap * slack / (cells.credences @ slack + usable.variance)

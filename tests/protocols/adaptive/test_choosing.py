@@ -5,8 +5,8 @@ from ldp_kmeans.protocols.adaptive import choosing
 from tests.protocols.adaptive.making import cells_at, places, rng
 
 
-def chosen(cells, k, objective="means", patient=False):
-    return [places(part) for part in choosing.chosen(cells, k, objective, patient, rng())]
+def chosen(cells, k, objective="means", rounds_left=1):
+    return [places(part) for part in choosing.chosen(cells, k, objective, rounds_left, rng())]
 
 
 def test_cells_merge_into_their_weighted_mean_or_median():
@@ -17,7 +17,7 @@ def test_cells_merge_into_their_weighted_mean_or_median():
 
 def test_a_doubtful_far_cell_waits_while_there_is_time_and_may_then_win():
     cells = cells_at([-0.05, 0.05, 0.8], radii=0.1, credences=[1, 1, 0.8])
-    assert chosen(cells, 2, patient=True) == [[-0.05, 0.05], [0.8]]
+    assert chosen(cells, 2, rounds_left=4) == [[-0.05, 0.05], [0.8]]
     assert chosen(cells, 2) == [[0, 0.8], []]
 
 
@@ -40,3 +40,8 @@ def test_only_supported_cells_are_published_largest_first():
         share_variances=np.array([0.01, 0.01, 0.01, 0.11]) ** 2,
     )
     assert choosing.published(cells, 4, "means", rng()).centers[:, 0].tolist() == [-0.2, -0.6]
+
+
+def test_cells_that_do_not_touch_are_merged_only_for_the_last_round():
+    cells = cells_at([0, 0.4], shares=[0.75, 0.25])
+    assert [chosen(cells, 1, rounds_left=left) for left in (2, 1)] == [[[0], [0.4]], [[0.1], []]]

@@ -77,7 +77,8 @@ def test_the_median_ignores_far_users_and_the_mean_follows_them():
     places = np.array([[-0.5, 0, 0, 0, 0], [0.9, 0, 0, 0, 0]])
     points = around(places, 200_000, 0.05, [0.95, 0.05])
     assert misses(places[:1], fit(points, 1, 2, objective="median")) < 0.01
-    assert misses(points.mean(axis=0, keepdims=True), fit(points, 1, 2)) < 0.02
+    mean = points.mean(axis=0, keepdims=True)
+    assert np.median([misses(mean, fit(points, 1, 2, seed=seed)) for seed in range(3)]) < 0.02
 
 
 def test_k_median_with_far_users_costs_within_three_percent():

@@ -28,9 +28,13 @@ def test_a_shortfall_is_made_up_only_once_the_search_is_over():
     assert sums == pytest.approx([0.8, 1], abs=1e-3)
 
 
-def test_doubtful_cells_take_nothing_from_the_others():
-    cells = cells_at([0, 0.3, 0.6], shares=[0.5, 0.5, 0.2], credences=[1, 1, 0.5])
-    assert totals.balanced(cells, EVERYONE, True).shares == pytest.approx(cells.shares)
+def test_a_cell_whose_share_may_be_nil_takes_little_from_the_others():
+    def left_to_others(variance):
+        cells = cells_at([0, 0.5], shares=[1, 0.01], share_variances=[0.01, variance])
+        return totals.balanced(cells, EVERYONE, False).shares[0]
+
+    assert left_to_others(1e-6) == pytest.approx(0.99, abs=1e-3)
+    assert left_to_others(4e-4) > 0.995
 
 
 def test_at_a_high_epsilon_sums_also_count():
