@@ -25,7 +25,7 @@ from ldp_kmeans.protocols.protocol import (
     spans,
 )
 from ldp_kmeans.protocols.settings import Settings
-from ldp_kmeans.protocols.wide.sample import Sample
+from ldp_kmeans.protocols.wide import sample
 
 VOTE_SIGMAS, VOTE_USERS = 6, 50  # for a public centre of average size
 VOTE_PARTS = (0.005, 0.04)  # all that a sample of something else can cost
@@ -40,6 +40,7 @@ SETTLING = 0.4  # of the later rounds
 class Verdict(State):
     borne_out: bool
     inner: State
+    public: Clusters  # the sample's
 
 
 class Informed(Protocol):
@@ -49,7 +50,7 @@ class Informed(Protocol):
         voters = max(variance * (VOTE_SIGMAS * k) ** 2, VOTE_USERS * k)
         self._voting = float(np.clip(voters / settings.users, *VOTE_PARTS))
         rest = replace(settings, users=max(round(settings.users * (1 - self._voting)), k))
-        self._sample, self._cold = Sample(settings), within_rounds(rest)
+        self._cold = within_rounds(rest)
         later = len(self._cold.schedule()) - 1
         settling = max(round(SETTLING * later), 1) if k > 1 else later
         # It plans cohorts of its own, but only to foresee the noise; the cold start's are used.
@@ -62,14 +63,15 @@ class Informed(Protocol):
         return list(map(PlannedRound, names, spans(parts)))
 
     def start(self, rng: np.random.Generator) -> Verdict:
-        return Verdict(False, self._cold.start(rng))
+        public = sample.clusters_of(sample.rows_of(self.settings), self.settings, rng)
+        return Verdict(False, self._cold.start(rng), public)
 
     def ask(self, state: Verdict, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
         protocol = self._warm if state.borne_out else self._cold
         questions = protocol.ask(state.inner, index - state.borne_out, rng)
         if index:
             return questions
-        public, rest = self._sample.clusters, 1 - self._voting / self.schedule()[0].cohort[1]
+        public, rest = state.public, 1 - self._voting / self.schedule()[0].cohort[1]
         ballot = Rings(public.centers, public.radii, np.array([NEAR]))
         own = [one._replace(part=(rest * one.part[0], rest * one.part[1])) for one in questions]
         return [*own, PlannedQuestion("vote", ballot, (rest, 1.0))]
@@ -83,8 +85,8 @@ class Informed(Protocol):
         rng: np.random.Generator,
     ) -> Verdict:
         if not index:
-            if voted := _borne_out(self._sample.clusters, answers[-1]):
-                return Verdict(True, self._warm.resume(_with_the_rest(voted), rng))
+            if voted := _borne_out(state.public, answers[-1]):
+                return Verdict(True, self._warm.resume(_with_the_rest(voted), rng), voted)
             queries, answers = queries[:-1], answers[:-1]
         protocol = self._warm if state.borne_out else self._cold
         inner = protocol.update(state.inner, index - state.borne_out, queries, answers, rng)

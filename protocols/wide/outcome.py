@@ -22,7 +22,8 @@ def clusters(cells: WideCells, subspace: Subspace | None, usable: Usable) -> Clu
     far_share, far_error = _far_users(subspace.found if subspace else cells)
     if subspace:
         cells = subspace.lifted(cells)
-    if not cells.standing_out(SUPPORT_SIGMAS).any():
+    nobody = usable.part < min(STRAY_SIGMAS * np.sqrt(usable.variance), 0.5)  # may have a point
+    if nobody or not cells.standing_out(SUPPORT_SIGMAS).any():
         return Clusters.none(cells.dimension)
     cells = _supported(cells)
     overlap, stray_parts = cells.overlap, cells.sure_strays / cells.shares

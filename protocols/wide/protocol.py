@@ -23,6 +23,7 @@ from ldp_kmeans.protocols.wide import (
     outcome,
     priors,
     regroup,
+    sample,
     shares,
     shrinkage,
     survey,
@@ -30,7 +31,6 @@ from ldp_kmeans.protocols.wide import (
 )
 from ldp_kmeans.protocols.wide.cells import WideCells
 from ldp_kmeans.protocols.wide.queries import Projected
-from ldp_kmeans.protocols.wide.sample import Sample
 from ldp_kmeans.protocols.wide.schedule import SEARCH, SETTLE, SURVEY, VOTE, WideSchedule
 from ldp_kmeans.protocols.wide.spectrum import Spectrum
 from ldp_kmeans.protocols.wide.subspace import Subspace
@@ -44,12 +44,14 @@ class WideBelief(State):
     cells: WideCells  # in the subspace's coordinates, once there is one
     usable: Usable = field(default_factory=Usable)
     subspace: Subspace | None = None
+    offered: WideCells | None = None  # a public sample's clusters, until they are put to the vote
+    spectrum: Spectrum | None = None  # its directions, until there is a subspace
 
 
 class Wide(Protocol):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._schedule, self._sample = WideSchedule(settings), Sample(settings)
+        self._schedule = WideSchedule(settings)
 
     def schedule(self) -> list[PlannedRound]:
         return list(map(PlannedRound, self._schedule.names, spans(self._schedule.parts)))
@@ -57,15 +59,20 @@ class Wide(Protocol):
     def start(self, rng: np.random.Generator) -> WideBelief:
         settings = self.settings
         cells = priors.earlier(settings) if settings.start else priors.everyone(settings.dimension)
-        return self._prepared(WideBelief(cells), 0, rng)
+        state = WideBelief(cells)
+        if settings.public:
+            rows = sample.rows_of(settings)
+            offered = priors.offered(sample.clusters_of(rows, settings, rng))
+            state = WideBelief(cells, offered=offered, spectrum=Spectrum.of(rows))
+        return self._prepared(state, 0, rng)
 
     def ask(self, state: WideBelief, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
         name, rest = self._schedule.names[index], 1 - self._schedule.checking(index)
         if name == SURVEY:
             census = survey.query(state.cells, self.settings.k, rng)
             questions = [PlannedQuestion(name, census, (0, rest))]
-        elif name == VOTE:
-            ballot = vote.query(state.cells, priors.offered(self._sample.clusters))
+        elif name == VOTE and state.offered:
+            ballot = vote.query(state.cells, state.offered)
             questions = [PlannedQuestion(name, ballot, (0, rest))]
         else:
             questions = self._measuring(state, index, rest, rng)
@@ -83,14 +90,15 @@ class Wide(Protocol):
         rng: np.random.Generator,
     ) -> WideBelief:
         if self._schedule.checking(index):
-            state, answers = replace(state, usable=Usable.read(answers[-1])), answers[:-1]
+            *answers, check = answers
+            state = replace(state, usable=Usable.read(check) if check.reports else Usable())
         if not all(answer.reports for answer in answers):
             cells = state.cells
         elif self._schedule.names[index] == SURVEY:
             cells = survey.read(state.cells, queries[0], answers[0], self.settings.k)
-        elif self._schedule.names[index] == VOTE:
-            offered = priors.offered(self._sample.clusters)
-            cells = vote.read(state.cells, offered, answers[0], state.usable)
+        elif self._schedule.names[index] == VOTE and state.offered:
+            cells = vote.read(state.cells, state.offered, answers[0], state.usable)
+            state = replace(state, offered=None)
         else:
             offsets = queries[1].inner if state.subspace else queries[1]
             cells = self._measured(state, offsets.radii, *answers)
@@ -123,10 +131,9 @@ class Wide(Protocol):
         cells = shares.with_named_cells(state.cells, sums, state.usable)
         cells = shares.balanced(distances.read(cells, counts), state.usable)
         cells = means.pooled(cells, clips, sums)
+        cells = shrinkage.shrunk(cells, state.spectrum or Spectrum.flat(cells.dimension))
         if state.subspace:
-            cells = shrinkage.shrunk(cells, Spectrum.flat(cells.dimension))
             return shares.drifted(cells, state.cells.centers, state.subspace.found.overlap)
-        cells = shrinkage.shrunk(cells, self._sample.spectrum)
         return regroup.pruned(shares.drifted(cells, state.cells.centers, cells.overlap))
 
     def _prepared(self, state: WideBelief, index: int, rng: np.random.Generator) -> WideBelief:

@@ -33,7 +33,11 @@ class Spectrum:
         sizes = np.diff(edges, append=dimension)
         variances = np.add.reduceat(lengths**2, edges) / sizes / ((lengths**2).sum() / dimension)
         tilts = (variances + FLOOR) ** POWERS[:, None]
-        return cls(tuple(np.split(axes, edges[1:])[:-1]), sizes, tilts / (tilts @ sizes)[:, None])
+        return cls(
+            tuple(np.split(axes.astype(np.float32), edges[1:])[:-1]),
+            sizes,
+            tilts / (tilts @ sizes)[:, None],
+        )
 
     def split(self, vectors: np.ndarray) -> np.ndarray:
         """Shape (bands, vectors, dimension); the bands add up to the vectors."""

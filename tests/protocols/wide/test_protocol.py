@@ -115,6 +115,10 @@ def test_hopeless_runs_claim_no_clusters(users):
     assert len(fit(TIGHT[:users], 6, 0.1).centers) == 0
 
 
+def test_a_table_of_no_points_has_no_clusters():
+    assert len(fit(TIGHT[:5000] * np.nan, 6, 7).centers) == 0
+
+
 @pytest.mark.parametrize("extra", [{}, {"public": TIGHT[:60]}])
 def test_a_run_that_nobody_answers_still_ends(extra):
     protocol = Wide(settings(TIGHT, 6, 7, **extra))
