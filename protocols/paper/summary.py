@@ -103,8 +103,8 @@ def _without_twins(
     Users in one place make a noisy candidate in each repetition, and spare centres go to those.
     """
     weights = np.maximum(summary.shares, 0)
-    variances = np.bincount(labels, (weights * summary.errors) ** 2)
-    variances /= np.bincount(labels, weights) ** 2
+    shares = np.bincount(labels, weights)
+    variances = np.bincount(labels, (weights * summary.errors) ** 2) / shares**2
     noise = confidence_radius(np.sqrt(variances + variances[:, None]), centers.shape[1], TWIN_LEVEL)
     gaps = np.sqrt(squared_distances(centers, centers))
     np.fill_diagonal(gaps, 0)
