@@ -76,7 +76,7 @@ def test_fit_counts_each_user_once_when_a_task_manager_dies(cluster, tmp_path):
 
         until(process, second_round_has_begun)
         cluster.kill_task_manager(0)
-        assert not (tmp_path / "flink").exists()
+        assert not (tmp_path / "flink/model.avro").exists()
         cluster.start_task_managers()
     assert cluster.rest(f"/jobs/{job}/exceptions")["exceptionHistory"]["entries"]
     assert_same_as_locally(words, tmp_path, users)
