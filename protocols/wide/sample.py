@@ -1,13 +1,10 @@
 """What a run takes from its public sample. It does so once, at its start, and keeps that in its
-state, so that the later rounds need not be sent the rows."""
-
-from dataclasses import replace
+state, so that the later rounds need not analyse the rows again."""
 
 import numpy as np
 
 from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.protocols.protocol import Clusters
-from ldp_kmeans.protocols.public_sample import PublicSample
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.protocols.solvers import solve
 
@@ -35,10 +32,3 @@ def clusters_of(rows: np.ndarray, settings: Settings, rng: np.random.Generator) 
     )
     unknown = np.full(len(used), np.nan)
     return Clusters(centers[used], sizes / len(rows), unknown, unknown, radii)
-
-
-def once_started(settings: Settings) -> Settings:
-    """The settings that advancing a run needs: of a sample, only that there is one."""
-    if settings.public is None:
-        return settings
-    return replace(settings, public=PublicSample(settings.public.points[:1].copy()))

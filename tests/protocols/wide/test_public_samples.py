@@ -3,11 +3,8 @@
 import numpy as np
 import pytest
 
-from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.protocols.in_memory import each_progress, enroll, run_on_points
-from ldp_kmeans.protocols.progress import advance, begin
 from ldp_kmeans.protocols.wide.choice import default_protocol
-from ldp_kmeans.protocols.wide.sample import once_started
 from ldp_kmeans.schemas.codec import OneOf
 from ldp_kmeans.schemas.wide_state import STATES
 from tests.protocols.wide.tables import around, cost, directions, fit, gain, settings
@@ -55,14 +52,3 @@ def test_any_sample_gives_states_that_can_be_stored(points, rows):
         assert codec.write(codec.read(stored)) == stored
     assert 1 <= len(progress.clusters.centers) <= 4
     assert np.isfinite(progress.clusters.errors).all()
-
-
-@pytest.mark.parametrize("points", [USERS[:3000], NARROW[:3000]], ids=["wide", "narrow"])
-def test_the_rows_are_needed_only_to_start(points):
-    chosen = settings(points, 4, 8, points[:90], rounds=7)
-    whole, light = default_protocol(chosen), default_protocol(once_started(chosen))
-    progress, (block,) = begin(whole), enroll(points, 1)
-    while progress.round:
-        progress = advance(light, progress, dict(progress.round.randomize(block, Coins(1))))
-    assert len(light.settings.public.points) == 1
-    assert np.array_equal(progress.clusters.centers, run_on_points(whole, points).clusters.centers)
