@@ -114,7 +114,8 @@ class Wide(Protocol):
         self, state: WideBelief, index: int, asked: float, rng: np.random.Generator
     ) -> list[PlannedQuestion]:
         """Distances and offsets, for the first `asked` of the round's users."""
-        cells, schedule, shape = state.cells, self._schedule, state.cells.centers.shape
+        cells, schedule = state.cells, self._schedule
+        shape = len(cells), cells.dimension
         noise = schedule.sum_noise(*shape, min(POOLED_ROUNDS * schedule.parts[index], 1))
         clips = means.clipping_radii(cells, noise, self.settings.objective == "median")
         rings = distances.query(cells)
