@@ -3,8 +3,8 @@ import numpy as np
 from clients.js.test.python.whole_run import DEVICES, javascript_run, python_costs
 from ldp_kmeans.server.results import load_model
 
-# Devices come in no fixed order, so this run cannot be seeded. Of 300 runs of the Python client,
-# the worst had 3.3 times the excess cost of their 90th percentile.
+# Devices come in no fixed order, so this run cannot be seeded. Of 200 runs of the Python client,
+# the worst had twice the excess cost of their 90th percentile.
 MARGIN = 4
 
 
