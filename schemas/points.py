@@ -16,7 +16,7 @@ def rows_of(element: Any, columns: Sequence[str]) -> np.ndarray:
         if isinstance(element, list) and element and _by_name(element[0]) is not None:
             return np.concatenate([rows_of(one, columns) for one in element])
         named = _by_name(element)
-        if named is None:
+        if named is None or _is_unrelated_sequence(element, named, columns):
             rows = np.array(element, np.float64, ndmin=2)
         elif not (missing := [column for column in columns if column not in named]):
             rows = np.array(np.array([named[name] for name in columns], np.float64).T, ndmin=2)
@@ -31,6 +31,11 @@ def rows_of(element: Any, columns: Sequence[str]) -> np.ndarray:
     if rows is None or rows.shape[1:] != (len(columns),):
         raise InputError(f"each point must be {len(columns)} numbers, one for each column")
     return rows
+
+
+def _is_unrelated_sequence(element: Any, named: Mapping[Any, Any], columns: Sequence[str]) -> bool:
+    """A row that has none of the domain's names can only be meant by position."""
+    return not isinstance(element, Mapping) and not any(column in named for column in columns)
 
 
 def _by_name(element: Any) -> Mapping[Any, Any] | None:

@@ -27,6 +27,7 @@ Named = namedtuple("Named", ONE)
         pd.Series([1, 2]),
         pd.DataFrame(TWO).to_records()[0],
         (1, 2),
+        beam.Row(y=1, x=2),  # none of the domain's names, so by position
     ],
 )
 def test_one_point_in_any_form(element):
