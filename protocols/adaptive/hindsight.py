@@ -6,7 +6,7 @@ run's own queries, weigh them until they give the answers that came, and cluster
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,29 @@ class Heard:
             return self.query.encode(points, tickets)[:, None], np.ones((len(points), 1))
         cells, offsets = self.query.encode(points, tickets)
         return cells[:, None] * points.shape[1] + np.arange(points.shape[1]), into_ball(offsets)
+
+
+class _Design(NamedTuple):
+    """A sparse matrix of what each imagined user adds to each estimate."""
+
+    columns: np.ndarray  # (points, entries)
+    values: np.ndarray
+    width: int
+
+    def predicted(self, weights: np.ndarray) -> np.ndarray:
+        added = self.values * weights[:, None]
+        return np.bincount(self.columns.ravel(), added.ravel(), self.width)
+
+    def gathered(self, by_estimate: np.ndarray) -> np.ndarray:
+        """The transpose of `predicted`."""
+        return (self.values * by_estimate[self.columns]).sum(axis=1)
+
+    def overlaps(self) -> np.ndarray:
+        """The dot product of every two points' rows."""
+        used, columns = np.unique(self.columns, return_inverse=True)
+        dense = np.zeros((len(self.columns), len(used)), np.float32)
+        np.put_along_axis(dense, columns.reshape(self.columns.shape), self.values, axis=1)
+        return dense @ dense.T
 
 
 def helps(schedule: Schedule) -> bool:
@@ -125,10 +148,8 @@ def _imagined(
 
 def _measurements(
     heard: tuple[Heard, ...], points: np.ndarray, prior: np.ndarray
-) -> tuple[Any, np.ndarray]:
+) -> tuple[_Design, np.ndarray]:
     """What each point adds to each estimate, and the estimates, in their standard deviations."""
-    from scipy import sparse  # slow to import, and most runs do without
-
     starts = np.cumsum([0, *(len(one.estimates) for one in heard)])
     places, amounts = zip(*(one.added_by(points) for one in heard))
     columns = np.hstack([place + start for place, start in zip(places, starts)])
@@ -138,16 +159,14 @@ def _measurements(
         [one.variance + one.own_variance * one.estimates.clip(0, 1) for one in heard]
     )
     # The imagined users are only a sample, which adds an error of its own.
-    variances += np.bincount(columns.ravel(), ((values.T * prior).T ** 2).ravel(), len(variances))
+    variances += _Design(columns, values**2, len(estimates)).predicted(prior**2)
     deviations = np.sqrt(variances)
-    rows = np.arange(len(points) + 1) * columns.shape[1]
-    entries = ((values / deviations[columns]).ravel(), columns.ravel(), rows)
-    return sparse.csr_array(entries, (len(points), len(estimates))), estimates / deviations
+    return _Design(columns, values / deviations[columns], len(estimates)), estimates / deviations
 
 
-def _weighed(design: Any, estimates: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def _weighed(design: _Design, estimates: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """Minimizes half the squared misfit plus `STIFFNESS` times the divergence from `prior`."""
-    across, sizes = design.T, abs(design)
+    sizes = design._replace(values=np.abs(design.values))
     logs = previous = np.zeros(len(prior))
 
     def weights_at(logs: np.ndarray) -> np.ndarray:
@@ -157,17 +176,18 @@ def _weighed(design: Any, estimates: np.ndarray, prior: np.ndarray) -> np.ndarra
     for step in range(_MAX_STEPS):
         ahead = logs + step / (step + 3) * (logs - previous)  # Nesterov's momentum
         weights = weights_at(ahead)
-        slopes = design @ (across @ weights - estimates) + STIFFNESS * ahead
-        curvatures = sizes @ (sizes.T @ weights) + STIFFNESS  # a bound, so steps do not overshoot
+        slopes = design.gathered(design.predicted(weights) - estimates) + STIFFNESS * ahead
+        # A bound on the curvature, so that steps do not overshoot.
+        curvatures = sizes.gathered(sizes.predicted(weights)) + STIFFNESS
         slopes -= np.average(slopes, weights=weights / curvatures)  # which keeps the total
         previous, logs = logs, ahead - np.clip(slopes / curvatures, -0.5, 0.5)
     return weights_at(logs)
 
 
-def _variances(design: Any, weights: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+def _variances(design: _Design, weights: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """Of each row of `slopes` times the weights, by the curvature of what `_weighed` minimizes."""
     roots = np.sqrt(weights)
-    curvature = (design @ design.T).toarray() * roots * roots[:, None]
+    curvature = design.overlaps() * roots * roots[:, None]
     curvature[np.diag_indices_from(curvature)] += STIFFNESS
     scaled = (slopes * roots).T
     return (scaled * np.linalg.solve(curvature, scaled)).sum(axis=0)
