@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, softmax
 
 from ldp_kmeans.mechanisms.histogram import Histogram, Shares
 from ldp_kmeans.protocols.adaptive.queries import Rings
 from ldp_kmeans.protocols.adaptive.totals import Usable
 from ldp_kmeans.protocols.wide.cells import LEAST_SQUARE, WIDTHS, WideCells
+from ldp_kmeans.protocols.wide.chances import log_total, normal_below, softmax
 from ldp_kmeans.protocols.wide.shares import with_reading
 
 # In expected radii. They are fine near 1, where a round cloud in many dimensions has everyone.
@@ -71,9 +71,9 @@ def clipping(cells: WideCells, clips: np.ndarray) -> tuple[np.ndarray, np.ndarra
     clips = clips[..., None]
     # The logs of distances have mean -width^2, which makes their mean square 1.
     level = np.log(clips) / widths + widths
-    clipped = ndtr(-level)
-    kept = ndtr(level) + clips * np.exp(1.5 * widths**2) * ndtr(-level - widths)
-    lost = np.exp(-(widths**2) / 2) * ndtr(widths - level) - clips * clipped
+    clipped = normal_below(-level)
+    kept = normal_below(level) + clips * np.exp(1.5 * widths**2) * normal_below(-level - widths)
+    lost = np.exp(-(widths**2) / 2) * normal_below(widths - level) - clips * clipped
     return tuple(np.einsum("cjw,cw->cj", one, cells.widths) for one in (clipped, kept, lost))
 
 
@@ -95,13 +95,13 @@ def _posterior(cells: WideCells, fits: np.ndarray) -> np.ndarray:
     doubts = np.maximum(cells.doubts, _FINEST)[:, None, None]
     near = fits - (_LOG_RADII / doubts) ** 2 / 2 - np.log(doubts * np.sqrt(2 * np.pi))
     anywhere = fits + np.log(SURPRISE / np.ptp(_LOG_RADII))
-    surprised = logsumexp(anywhere, axis=(1, 2)) > logsumexp(near, axis=(1, 2))
-    return softmax(np.where(surprised[:, None, None], anywhere, near), axis=(1, 2))
+    surprised = log_total(anywhere, axis=(1, 2)) > log_total(near, axis=(1, 2))
+    return softmax(np.where(surprised, anywhere, near), axis=(1, 2))
 
 
 @cache
 def _laws() -> np.ndarray:
     """The part of a cell's users in each ring, for each width and each true radius."""
     widths = WIDTHS[:, None, None]
-    within = ndtr((np.log(EDGES) - _LOG_RADII[:, None]) / widths + widths)
+    within = normal_below((np.log(EDGES) - _LOG_RADII[:, None]) / widths + widths)
     return np.diff(within, prepend=0, append=1)

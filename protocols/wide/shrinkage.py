@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.special import softmax
 
 from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.protocols.wide.cells import LEAST_SQUARE, WideCells
+from ldp_kmeans.protocols.wide.chances import softmax
 from ldp_kmeans.protocols.wide.spectrum import Spectrum
 
 # The squared distance from anchor to true centre, as a part of the users' own from the anchor.
