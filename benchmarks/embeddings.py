@@ -16,10 +16,9 @@ from benchmarks import cases, harness
 from ldp_kmeans.mechanisms import codebook, hadamard_sums
 from ldp_kmeans.mechanisms.accountant import local_epsilon
 from ldp_kmeans.mechanisms.geometry import into_ball, nearest, squared_lengths
-from ldp_kmeans.protocols.adaptive import Adaptive
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_points
-from ldp_kmeans.protocols.protocol import Clusters, Protocol
+from ldp_kmeans.protocols.protocol import Clusters
 from ldp_kmeans.protocols.public_sample import PublicSample
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.protocols.uncertainty import confidence_radius
@@ -37,14 +36,13 @@ def runs(
     k: int,
     epsilon: float,
     public: np.ndarray | None = None,
-    protocol: Callable[[Settings], Protocol] = protocol_for,
     rounds: int | None = None,
 ) -> list[Clusters]:
     domain = cases.unit_ball(points.shape[1])
     sample = None if public is None else PublicSample.of(public, domain)
     common = {"domain": domain, "k": k, "epsilon": epsilon, "public": sample, "rounds": rounds}
     fresh = (Settings(users=len(points), **common) for _ in range(RUNS))
-    return [run_on_points(protocol(settings), points).clusters for settings in fresh]
+    return [run_on_points(protocol_for(settings), points).clusters for settings in fresh]
 
 
 @cache
@@ -104,9 +102,8 @@ def requests() -> str:
     points, public, rows = embeddings("requests"), embeddings("requests-public"), []
     for epsilon in (4, 6.4, 12):
         wide, helped = runs(points, K, epsilon), runs(points, K, epsilon, public)
-        narrow = runs(points, K, epsilon, protocol=Adaptive)
-        rows.append([epsilon, gains(narrow), gains(wide), gains(helped), covered(wide, points)])
-    header = ["epsilon", "plan for few columns", "default", "with `requests-public`", "covered"]
+        rows.append([epsilon, gains(wide), gains(helped), covered(wide, points)])
+    header = ["epsilon", "no sample", "with `requests-public`", "covered"]
     return harness.markdown(header, rows)
 
 
@@ -155,10 +152,9 @@ def mixtures() -> str:
         ("Overlapping, radius 0.67", cases.mixture(100_000, 128, 16, 1.5).points, 16, 6),
     ):
         score, wide = cases.scorer(points, k), runs(points, k, epsilon)
-        narrow = runs(points, k, epsilon, protocol=Adaptive)
         shape = [points.shape[1], k, epsilon]
-        rows.append([name, *shape, costs(narrow, score), costs(wide, score), covered(wide, points)])
-    header = ["clusters", "d", "k", "epsilon", "plan for few columns", "default", "covered"]
+        rows.append([name, *shape, costs(wide, score), covered(wide, points)])
+    header = ["clusters", "d", "k", "epsilon", "cost", "covered"]
     return harness.markdown(header, rows)
 
 
