@@ -58,3 +58,8 @@ def worst_miss(found, truth=CENTERS):
 
 def query_kinds():
     return set(QUERY.by_kind)
+
+
+def wide_blobs(users):
+    """Three tight clusters along the first three of 64 axes."""
+    return np.eye(64)[np.arange(users) % 3] + np.random.default_rng(0).normal(0, 0.02, (users, 64))
