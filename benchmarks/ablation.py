@@ -115,7 +115,9 @@ def effects(made: np.ndarray, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def ablate(experiment: str, runs: int, each: Callable[..., Any]) -> None:
-    blocks = max(runs // (BLOCK * len(TUNING_CASES)), 1)
+    if runs < (least := 10 * len(EXPERIMENTS[experiment]())):
+        raise SystemExit(f"telling the {experiment} apart takes at least {least} runs")
+    blocks = runs // (BLOCK * len(TUNING_CASES))
     made, scores = zip(*each(partial(trials, experiment, blocks), TUNING_CASES))
     excess = np.log(np.log(np.maximum(np.vstack(scores), 1)) + LEAST_EXCESS)
     bad = np.vstack([one > BAD * np.median(one) for one in scores])
