@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := cli pipelines transforms server tables storage schemas protocols mechanisms
 
-.PHONY: demo test lint test-cluster bench-tables bench bench-ablation bench-devices bench-speed clean
+.PHONY: demo test lint test-cluster bench-tables bench bench-ablation bench-devices bench-fleets bench-speed clean
 
 demo: .venv/.demo
 	$(BIN)/python -m ldp_kmeans.cli.demo out/demo
@@ -31,6 +31,9 @@ bench-ablation: bench-tables
 bench: bench-tables build/rivals/.installed
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy $(SECTIONS)
 
+bench-fleets: bench-tables
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.fleets $(SECTIONS)
+
 bench-devices: bench-tables
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.devices $(SECTIONS)
 
@@ -42,7 +45,7 @@ build/rivals/.installed: benchmarks/rivals/requirements.txt
 	$(@D)/bin/pip install --quiet --requirement $<
 	touch $@
 
-include clients/js/client.mk deploy/checks.mk deploy/collector/collector.mk tests/storage/stores.mk
+include benchmarks/embeddings.mk clients/js/client.mk deploy/checks.mk deploy/collector/collector.mk tests/storage/stores.mk
 
 clean:
 	rm -rf .venv build dist out *.egg-info

@@ -5,8 +5,9 @@ import os
 import secrets
 import threading
 import weakref
-from numbers import Real
 from typing import Any, Self
+
+import numpy as np
 
 from ldp_kmeans.mechanisms import budget
 from ldp_kmeans.mechanisms.errors import InputError
@@ -22,9 +23,9 @@ class PrivacyBudget:
     """
 
     def __init__(self, epsilon: float, *, delta: float = 0.0) -> None:
-        if not (isinstance(epsilon, Real) and 0 < epsilon < math.inf):
+        if not (isinstance(epsilon, int | float | np.number) and 0 < epsilon < math.inf):
             raise InputError("a budget's epsilon must be a positive, finite number")
-        if not (isinstance(delta, Real) and 0 <= delta < 1):
+        if not (isinstance(delta, int | float | np.number) and 0 <= delta < 1):
             raise InputError("a budget's delta must be at least 0 and below 1")
         self.epsilon, self.delta = float(epsilon), float(delta)
         self._charges: list[tuple[float, float]] = []

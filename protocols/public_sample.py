@@ -36,7 +36,9 @@ class PublicSample:
             raise InputError("the public sample has no row with a number in every column")
         most = min(MOST_ROWS, MOST_VALUES // domain.dimension)
         kept = np.sort(np.random.default_rng(0).permutation(kept)[:most])
-        texts = None if labels is None else tuple(labels[row][:_LABEL_LENGTH] for row in kept)
+        texts = (
+            None if labels is None else tuple(labels[row][:_LABEL_LENGTH] for row in kept.tolist())
+        )
         points = np.asarray(rows[kept], float)
         compact = points.astype(np.float32) if np.abs(points).max() < 1e38 else points
         return cls(compact if np.array_equal(compact, points) else points, texts)
