@@ -1,4 +1,4 @@
-"""Writes the tables and plots of docs/accuracy.md: `make bench`, or name some of `SECTIONS`.
+"""Writes the tables and plots of docs/users/accuracy.md: `make bench`, or name some of `SECTIONS`.
 
 python -m benchmarks.accuracy [SECTION...]
 """

@@ -1,4 +1,4 @@
-"""The true local model's figures, for docs/devices.md: `make bench-devices`.
+"""The true local model's figures, for docs/operators/devices.md: `make bench-devices`.
 
 python -m benchmarks.devices [accuracy] [advance]
 """

@@ -1,4 +1,4 @@
-"""The figures of docs/embeddings.md: `python -m benchmarks.embeddings [SECTION...]`.
+"""The figures of docs/users/embeddings.md: `python -m benchmarks.embeddings [SECTION...]`.
 
 Runs are unseeded and in memory, and randomize user by user. Sections that need the tables
 `requests` and `requests-public` are skipped unless both are in `cases.TABLES`.

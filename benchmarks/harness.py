@@ -94,7 +94,7 @@ def machine() -> str:
 
 def publish(page: str, name: str, text: str) -> None:
     """Replaces what stands between `<!-- NAME -->` and `<!-- end -->` on a page of the docs."""
-    path, start = ROOT / "docs" / page, f"<!-- {name} -->"
+    (path,), start = ROOT.glob(f"docs/*/{page}"), f"<!-- {name} -->"
     before, found, rest = path.read_text().partition(start)
     if not found:
         raise SystemExit(f"{path} has no {start}")

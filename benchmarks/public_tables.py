@@ -123,4 +123,4 @@ if __name__ == "__main__":
     for table in BOUNDS:
         print(f"{table}: {provide(table)}", flush=True)
     if not has_table("requests"):
-        print("requests: absent. docs/accuracy.md names its texts and their embedding model")
+        print("requests: absent. docs/users/accuracy.md names its texts and their embedding model")

@@ -1,4 +1,4 @@
-"""Writes the tables of docs/speed.md: `make bench-speed`, on an otherwise idle machine.
+"""Writes the tables of docs/users/speed.md: `make bench-speed`, on an otherwise idle machine.
 
 python -m benchmarks.speed [rivals] [scale] [flink]
 """
@@ -222,5 +222,5 @@ if __name__ == "__main__":
         if section == "rivals" or has_table("flights3m"):
             sections[section]()
         else:
-            print(f"Skipped {section}: flights3m is not in {TABLES}; see docs/accuracy.md.")
+            print(f"Skipped {section}: flights3m is not in {TABLES}; see docs/users/accuracy.md.")
     shutil.rmtree(FOLDER, ignore_errors=True)

@@ -1,6 +1,6 @@
 """The cases on which the adaptive protocol is tuned, and ways to alter it for one run.
 
-They are cheap, and none is among the cases of docs/accuracy.md, on which it is judged.
+They are cheap, and none is among the cases of docs/users/accuracy.md, on which it is judged.
 """
 
 import ast

@@ -1,6 +1,6 @@
 """The central guarantee: what a result reveals when its users were asked in a secret order.
 
-`local` is always the epsilon of one report. docs/privacy.md has the conditions, and
+`local` is always the epsilon of one report. docs/users/privacy.md has the conditions, and
 `clones.py` the theorem. Every figure here is rounded toward less privacy claimed.
 """
 

@@ -1,7 +1,7 @@
 """Tickets for users who have no device to draw their own: a keyed function of who each one is.
 
 A ticket decides when a user is asked. To anyone without the key, tickets are independent and
-uniform, which is what the central guarantee needs (docs/privacy.md). No result holds the key.
+uniform, which is what the central guarantee needs (docs/users/privacy.md). No result holds the key.
 """
 
 import hashlib

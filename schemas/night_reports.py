@@ -9,7 +9,7 @@ from ldp_kmeans.schemas.night_files import LOSS, Loss
 
 
 class Reason(StrEnum):
-    """Why a job ended as it did. docs/nightly.md explains each."""
+    """Why a job ended as it did. docs/operators/nightly.md explains each."""
 
     FINISHED = "finished"
     ALREADY_FINISHED = "already-finished"

@@ -30,7 +30,9 @@ def store_of(path: str) -> Store:
     try:
         return _connect(scheme, _Same(_beam_options()), os.getpid())
     except ImportError:
-        remedy = f"install {_EXTRAS[scheme]}" if scheme in _EXTRAS else "see docs/storage.md"
+        remedy = (
+            f"install {_EXTRAS[scheme]}" if scheme in _EXTRAS else "see docs/operators/storage.md"
+        )
         raise InputError(f"{path}: no filesystem is installed for {scheme}://; {remedy}") from None
     except Exception as error:  # a malformed endpoint, an unknown profile, no --hdfs_host
         raise InputError(f"{path}: cannot set up {scheme}://: {error}") from None

@@ -1,4 +1,4 @@
-"""PTransforms for any Beam pipeline. See docs/beam-api.md."""
+"""PTransforms for any Beam pipeline. See docs/users/beam-api.md."""
 
 from ldp_kmeans.transforms.enroll import Enroll
 from ldp_kmeans.transforms.rounds import (

@@ -1,4 +1,4 @@
-"""The adaptive protocol, top to bottom. docs/adaptive.md has its equations.
+"""The adaptive protocol, top to bottom. docs/contributors/adaptive.md has its equations.
 
 The server keeps cells: working centres, each with the users nearest to it. Every round asks
 fresh users about the cells, updates them, and regroups them for the next round.

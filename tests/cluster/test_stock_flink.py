@@ -1,4 +1,4 @@
-"""docs/flink.md, followed to the letter on a Flink that has only its defaults."""
+"""docs/operators/flink.md, followed to the letter on a Flink that has only its defaults."""
 
 import os
 import re
@@ -16,7 +16,7 @@ from tests.cluster.launching import main_job, running, started, until
 from tests.runs import dead_letters
 
 USERS = 1_000_000
-PAGE = (fetch.ROOT / "docs/flink.md").read_text()
+PAGE = (fetch.ROOT / "docs/operators/flink.md").read_text()
 FLAGS, BATCH, STREAM = re.findall(r"^```bash\n(.*?)^```", PAGE, re.M | re.S)
 ADDRESS_OR_MEMORY = re.compile(r"address|host|port|tmp|memory|cpu\.cores")
 

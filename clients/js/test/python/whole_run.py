@@ -1,6 +1,6 @@
 """Whole runs through `serve` with JavaScript devices, beside the Python client's on those points.
 
-`python -m clients.js.test.python.whole_run RUNS` prints the table of docs/javascript.md.
+`python -m clients.js.test.python.whole_run RUNS` prints the table of docs/clients/javascript.md.
 """
 
 import contextlib
