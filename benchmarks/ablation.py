@@ -1,4 +1,4 @@
-"""What each heuristic and constant of the adaptive protocol buys. Writes docs/contributors/adaptive.md's tables.
+"""What each heuristic and constant of the adaptive protocol buys. Writes adaptive.md's tables.
 
     python -m benchmarks.ablation [heuristics] [constants] [fit] [count] [--runs N]
 

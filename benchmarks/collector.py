@@ -1,4 +1,4 @@
-"""The collector's rate beside an empty handler's, for docs/operators/collector.md: `make bench-collector`.
+"""The collector's rate beside an empty handler's, for collector.md: `make bench-collector`.
 
 It needs Linux, whose /proc gives the servers' CPU time and memory.
 """

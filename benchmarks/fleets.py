@@ -1,4 +1,4 @@
-"""Fleets that come and go, for docs/operators/fleets.md, and cost against rounds, for docs/operators/few-rounds.md.
+"""Fleets that come and go, for fleets.md, and cost against rounds, for few-rounds.md.
 
 python -m benchmarks.fleets [fleets] [alarms] [rounds]
 

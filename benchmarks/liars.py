@@ -1,4 +1,4 @@
-"""What lying devices cost, with and without passes, for docs/operators/collector.md: `make bench-liars`."""
+"""What lying devices cost, with and without passes, for collector.md: `make bench-liars`."""
 
 import secrets
 from concurrent.futures import ProcessPoolExecutor

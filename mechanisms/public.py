@@ -1,6 +1,6 @@
 """Public randomness: a fixed function of a seed and a ticket, which anyone can recompute.
 
-It is part of the report format (docs/clients/wire-format.md), so it uses integer arithmetic of its own and
+It is part of the report format (wire-format.md), so it uses integer arithmetic of its own and
 none of NumPy's distributions, whose streams may change.
 """
 

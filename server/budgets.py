@@ -1,7 +1,7 @@
 """The ledger's arithmetic: what charges add up to for the user who has lost most.
 
 The ledger knows no user, so it assumes one who is there every night, and who is in the costliest
-group of every rotation ever used. docs/operators/nightly.md has the argument for the central budget.
+group of every rotation ever used. nightly.md has the argument for the central budget.
 """
 
 import datetime

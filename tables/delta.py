@@ -30,7 +30,7 @@ def live_files(root: str, found: Mapping[str, File], is_whole: bool) -> list[Fil
     except ImportError:
         raise InputError(
             f"{root}: this is a Delta Lake table, whose files also hold old and deleted rows; "
-            "to read it, pip install 'ldp-kmeans[delta]'"
+            "to read it, install the delta extra: pip install '.[delta]' in the clone"
         ) from None
     with _log_on_disk(root) as folder:
         try:

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 
@@ -22,6 +23,7 @@ from tests import support
 from tests.runs import dead_letters, respond
 
 FIRST = Path(__file__).parent / "released" / "0.1.0"
+SECOND = FIRST.with_name("0.2.0")
 
 
 @pytest.fixture
@@ -90,11 +92,48 @@ def test_a_program_that_uses_everything_documented_still_runs(tmp_path, monkeypa
     assert Path("memory.sqlite").exists()  # of its last part
 
 
-def test_every_flag_is_still_there_and_no_more_are_required():
-    for name, released in json.loads((FIRST / "flags.json").read_text()).items():
+@pytest.mark.parametrize("version", [FIRST, SECOND], ids=lambda folder: folder.name)
+def test_every_flag_is_still_there_and_no_more_are_required(version):
+    for name, released in json.loads((version / "flags.json").read_text()).items():
         parser = argparse.ArgumentParser()
         importlib.import_module(f"ldp_kmeans.cli.commands.{name}").add_arguments(parser)
         actions = {flag: action for action in parser._actions for flag in action.option_strings}
         assert released.keys() <= actions.keys(), name
         required = {flag for flag, action in actions.items() if action.required}
         assert all(released.get(flag) == "required" for flag in required), name
+
+
+@pytest.mark.parametrize("name", ["run-fleet", "run-wide"])
+def test_a_run_of_the_second_version_is_finished(tmp_path, name):
+    folder = shutil.copytree(SECOND / name, tmp_path / name)
+    run, wide = RunDirectory.load(str(folder)), name == "run-wide"
+    points = support.wide_blobs(6000) if wide else support.blobs(30_000)
+    pd.DataFrame(points, columns=run.settings.domain.columns).to_parquet(
+        tmp_path / "points.parquet"
+    )
+    while run.latest().progress.round:
+        respond(run)
+        assert support.run("advance", folder, "--force") == 0
+    truth, limit = (np.eye(64)[:3], 0.5) if wide else (support.CENTERS, 2)
+    assert support.worst_miss(load_model(folder).centers, truth) < limit
+
+
+def test_a_central_budget_of_the_second_version_still_counts(stored):
+    state = shutil.copytree(SECOND / "nightly", stored / "second")
+    assert load_model(state / "2026-03-01").guarantee.central.delta == 1e-6
+    flags = ("--k", 3, "--epsilon", 4, "--rounds", 1, "--bounds", support.write_bounds(stored))
+    budget = ("--state", state, "--central-budget", 0.56, "--central-delta", 1e-6)
+    night = ("nightly", stored / "points.parquet", *flags, *budget)
+    assert [support.run(*night, "--date", f"2026-03-0{day}") for day in (2, 3)] == [0, 2]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_models_and_a_memory_of_the_second_version_open_whole(tmp_path):
+    held = pickle.loads((SECOND / "estimators.pickle").read_bytes())
+    assert held["means"].model_.guarantee.central.epsilon <= 1 < held["means"].budget.spent
+    cosine = LocalKMeans.load(SECOND / "cosine.avro")
+    assert np.array_equal(cosine.cluster_centers_, held["cosine"].cluster_centers_)
+    assert np.bincount(cosine.predict(50 * support.wide_blobs(30))).tolist() == [10] * 3
+    device = Device(shutil.copy(SECOND / "device.sqlite", tmp_path), max_epsilon=4, budget=4)
+    report = device.respond((SECOND / "run-fleet/rounds/000.json").read_bytes(), None)
+    assert (report.hex(), device.spent) == ("025cc48111304b7bdf005a42c9c2fe92cdc566", 4)

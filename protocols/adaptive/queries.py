@@ -1,4 +1,4 @@
-"""The adaptive protocol's queries. docs/contributors/adaptive.md defines them for client authors."""
+"""The adaptive protocol's queries. adaptive.md defines them for client authors."""
 
 from dataclasses import dataclass
 from typing import ClassVar

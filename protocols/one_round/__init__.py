@@ -1,4 +1,4 @@
-"""The non-interactive protocol: all questions are published at once. See docs/contributors/one-round.md."""
+"""The non-interactive protocol: all questions are published at once. See one-round.md."""
 
 from ldp_kmeans.protocols.one_round.protocol import OneRound
 

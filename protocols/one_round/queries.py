@@ -1,4 +1,4 @@
-"""What a device works out in the one-round protocol. docs/contributors/one-round.md defines the format."""
+"""What a device works out in the one-round protocol. one-round.md defines the format."""
 
 import math
 from dataclasses import dataclass

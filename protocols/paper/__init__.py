@@ -1,4 +1,4 @@
-"""The protocol of Stemmer's "Locally Private k-Means Clustering". docs/contributors/paper.md is its map."""
+"""The protocol of Stemmer's "Locally Private k-Means Clustering". paper.md is its map."""
 
 from ldp_kmeans.protocols.paper.weighted_centers import WeightedCenters
 

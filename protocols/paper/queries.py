@@ -1,4 +1,4 @@
-"""What a device works out in each round of WeightedCenters. docs/contributors/paper.md defines the format."""
+"""What a device works out in each round of WeightedCenters. paper.md defines the format."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
 """The default protocol's form for many columns, and its use of a public sample in any number.
 
-docs/users/embeddings.md has the method. Nothing is imported here, since devices load `queries` alone.
+embeddings.md has the method. Nothing is imported here, since devices load `queries` alone.
 """

@@ -1,4 +1,4 @@
-"""The one query that the wide protocol adds. docs/clients/wire-format.md defines it for client authors."""
+"""The one query that the wide protocol adds. wire-format.md defines it for client authors."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar

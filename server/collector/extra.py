@@ -13,5 +13,5 @@ def load(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{module} is missing; install the serve extra: pip install 'ldp-kmeans[serve]'"
+            f"{module} is missing; install the serve extra: pip install '.[serve]' in the clone"
         ) from None

@@ -1,4 +1,4 @@
-"""Every way in which the collector says no. docs/operators/collector.md lists them for clients' authors."""
+"""Every way in which the collector says no. collector.md lists them for clients' authors."""
 
 import json
 from dataclasses import dataclass

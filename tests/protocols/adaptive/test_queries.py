@@ -1,4 +1,4 @@
-"""The queries against their definitions in docs/contributors/adaptive.md, which other clients follow."""
+"""The queries against their definitions in adaptive.md, which other clients follow."""
 
 import numpy as np
 import pytest
