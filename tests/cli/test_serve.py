@@ -52,7 +52,7 @@ def test_a_taken_port_is_named(run, capsys):
 def test_a_missing_extra_is_named(run, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     assert support.run("serve", run.path, "--port", 0) == 2
-    assert "ldp-kmeans[serve]" in capsys.readouterr().err
+    assert ".[serve]" in capsys.readouterr().err
 
 
 def test_it_listens_on_loopback_and_a_run_that_heard_nobody_does_not_exit_0(

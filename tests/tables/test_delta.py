@@ -53,7 +53,7 @@ def test_a_remote_table(lake):
 
 def test_without_the_package_the_extra_is_named(lake, monkeypatch):
     monkeypatch.setitem(sys.modules, "deltalake", None)
-    assert "ldp-kmeans[delta]" in refusal(lake)
+    assert ".[delta]" in refusal(lake)
 
 
 def test_renamed_columns_and_deletion_vectors(tmp_path):
