@@ -82,7 +82,7 @@ def _run(arguments: list[str]) -> int:
         parsed, others = parser.parse_known_args(_with_values_attached(arguments, parser))
     except InputError:  # one of Beam's switches may have swallowed INPUT
         parsed, others = parser.parse_known_args(arguments)
-    if "central_epsilon" in parsed:
+    if "central_epsilon" in parsed and not parsed.for_devices:  # `open` may inherit its epsilon
         flags.check_epsilons(parsed)
     if "beam_arguments" in parsed:
         parsed.beam_arguments = others

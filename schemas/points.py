@@ -16,8 +16,10 @@ def rows_of(element: Any, columns: Sequence[str]) -> np.ndarray:
         if isinstance(element, list) and element and _by_name(element[0]) is not None:
             return np.concatenate([rows_of(one, columns) for one in element])
         named = _by_name(element)
-        if named is None or _is_unrelated_sequence(element, named, columns):
+        if named is None:
             rows = np.array(element, np.float64, ndmin=2)
+        elif _is_unrelated_sequence(element, named, columns):
+            rows = np.array(np.array(list(named.values()), np.float64).T, ndmin=2)
         elif not (missing := [column for column in columns if column not in named]):
             rows = np.array(np.array([named[name] for name in columns], np.float64).T, ndmin=2)
     except InputError:

@@ -15,7 +15,7 @@ from ldp_kmeans.protocols.uncertainty import confidence_radius
 # Users too few to be seen pull a mean as this much noise would, at the next centre's distance.
 UNSEEN_SIGMAS = 0.8
 TWIN_LEVEL = 0.999  # high, as a run compares many pairs
-HUDDLE = 0.25  # of the gap to the next centre; in a crowd, even noisy centres share out the users
+HUDDLE = 0.1  # of the gap to the next centre; wider pairs may be real, and merging those is costly
 _MAX_SOLVES = 3
 
 

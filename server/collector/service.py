@@ -57,6 +57,7 @@ def server_for(app: ASGIApp, http: Any = connections.GuardedConnection) -> uvico
             http=http,
             ws="none",
             lifespan="on",
+            log_config=None,  # uvicorn's own would close every logging handler of the process
             log_level="error",
             access_log=False,
             proxy_headers=False,

@@ -83,7 +83,7 @@ def test_every_shape_gives_a_small_self_contained_page(dimension, k):
     assert len(page) < 200_000
     assert not re.search(rb"<script|<link|src=|href=|url\(|@import|\bnan\b|\binf\b", page)
     assert len(rows_of(body, "centers")) == k
-    discs = list(body.iter("circle"))
+    discs = body.findall(".//circle[@class='disc']")
     assert len(discs) == k
     assert all(0 <= percent(disc, axis) <= 100 for disc in discs for axis in ("cx", "cy"))
     assert ("How they differ" in text_of(body)) == (dimension > 2 and k > 1)
