@@ -4,7 +4,7 @@ python -m benchmarks.accuracy [SECTION...]
 """
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ from benchmarks.cases import (
     unit_ball,
 )
 from benchmarks.coverage import coverage_of, lost_clusters
-from benchmarks.harness import machine, markdown, ratio
+from benchmarks.harness import machine, markdown, ratio, spread
 from benchmarks.harness import publish as publish_on
 from ldp_kmeans.mechanisms.accountant import local_epsilon
 from ldp_kmeans.protocols.planner import users_needed
@@ -80,11 +80,6 @@ class Rows(NamedTuple):
 
 def sizes(data: Data, k: int, epsilon: float) -> list[object]:
     return [f"{len(data.points):,}", data.domain.dimension, k, epsilon]
-
-
-def spread(scores: Iterable[float]) -> str:
-    """The median, and in brackets the 90th percentile."""
-    return "{} ({})".format(*map(ratio, np.percentile(list(scores), [50, 90])))
 
 
 def default_rows(name: str) -> Rows:

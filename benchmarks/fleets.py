@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.cases import CASES, Data, mixture, present, scorer, table
-from benchmarks.harness import markdown, publish, ratio
+from benchmarks.harness import markdown, publish, spread
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.oracle import add_tallies
@@ -116,10 +116,6 @@ def on_devices(data: Data, settings: Settings, fleet: Fleet) -> tuple[Model, int
 def fitted(data: Data, settings: Settings) -> np.ndarray:
     progress = run_on_points(protocol_for(settings), data.points)
     return data.domain.to_unit(model_of(settings, progress).centers)
-
-
-def spread(scores: list[float]) -> str:
-    return f"{ratio(np.median(scores))} ({ratio(np.quantile(scores, 0.9))})"
 
 
 def first(data: Data, users: int) -> Data:

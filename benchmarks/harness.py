@@ -76,6 +76,11 @@ def ratio(value: float) -> str:
     return f"{value:.2f}" if value < 10 else f"{value:.1f}" if value < 100 else f"{value:,.0f}"
 
 
+def spread(scores: Iterable[float]) -> str:
+    """The median, and in brackets the 90th percentile."""
+    return "{} ({})".format(*map(ratio, np.percentile(list(scores), [50, 90])))
+
+
 def markdown(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

@@ -31,7 +31,7 @@ def cost_figure(model: Model, costs: np.ndarray) -> Markup:
         marks.append(tag("circle", cx=cx, cy=cy, r=9, class_="ring"))
         marks.append(tag("text", f"k = {best}", x=cx, y=cy, dy=-16, class_="name"))
     verdict = (
-        f"Suggested: k = {best}, since no later centre saves nearly as much. "
+        f"Suggested: k = {best}, since no later centre saves nearly as much of what is left. "
         if best
         else "No k stands out. Either the users form no separate clusters, or there are at least "
         "about as many as this run looked for. "
