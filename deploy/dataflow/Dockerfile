@@ -1,5 +1,5 @@
 # The Flex Template's launcher: the worker image, built with BEAM_EXTRAS=gcp, and Google's starter.
-ARG WORKER_IMAGE=ldp-kmeans:0.1.0
+ARG WORKER_IMAGE=ldp-kmeans:0.2.0
 ARG STARTER_TAG=latest
 
 FROM gcr.io/dataflow-templates-base/python311-template-launcher-base:${STARTER_TAG} AS starter

@@ -35,7 +35,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       initContainers:
         - name: open
-          image: ldp-kmeans:0.1.0
+          image: ldp-kmeans:0.2.0
           command:
             - sh
             - -c
@@ -51,7 +51,7 @@ spec:
             - {name: data, mountPath: /data}
       containers:
         - name: collector
-          image: ldp-kmeans:0.1.0
+          image: ldp-kmeans:0.2.0
           command: [ldp-kmeans]
           args:
             - serve

@@ -54,7 +54,7 @@ spec:
             seccompProfile: {type: RuntimeDefault}
           containers:
             - name: nightly
-              image: ldp-kmeans:0.1.0
+              image: ldp-kmeans:0.2.0
               command: [ldp-kmeans]
               args:
                 - nightly
