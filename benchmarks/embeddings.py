@@ -14,7 +14,6 @@ from sklearn.cluster import KMeans
 
 from benchmarks import cases, harness
 from ldp_kmeans.mechanisms import codebook, hadamard_sums
-from ldp_kmeans.mechanisms.accountant import local_epsilon
 from ldp_kmeans.mechanisms.geometry import into_ball, nearest, squared_lengths
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_points
@@ -25,7 +24,6 @@ from ldp_kmeans.protocols.uncertainty import confidence_radius
 
 PAGE = "embeddings.md"
 RUNS = 9
-CENTRAL = (1, 1e-6)
 GAIN_POINTS = 20_000
 SAMPLE_ROWS = 2000
 K = 16  # for `requests`
@@ -107,17 +105,6 @@ def requests() -> str:
     return harness.markdown(header, rows)
 
 
-def central() -> str:
-    rows = []
-    for name, points, k in (
-        ("`requests`", embeddings("requests"), K),
-        ("64 tight clusters", cases.mixture(100_000, 100, 64, 100).points, 64),
-    ):
-        epsilon = local_epsilon(*CENTRAL, len(points))
-        rows.append([name, k, epsilon, costs(runs(points, k, epsilon), cases.scorer(points, k))])
-    return harness.markdown(["table", "k", "local epsilon", "cost"], rows)
-
-
 def samples() -> str:
     points, public = embeddings("requests"), embeddings("requests-public")
     users, alike = points[:-SAMPLE_ROWS], points[-SAMPLE_ROWS:]
@@ -173,7 +160,7 @@ def lacking() -> str:
 
 
 MADE_UP = (noise, mixtures, lacking)
-REAL = (requests, central, samples, rounds)
+REAL = (requests, samples, rounds)
 
 if __name__ == "__main__":
     sections = {section.__name__: section for section in MADE_UP + REAL}

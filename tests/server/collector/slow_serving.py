@@ -140,14 +140,16 @@ def test_a_pass_that_answers_two_rounds_counts_once(tmp_path):
     run = new_run(tmp_path, attendance=Attendance(turnout=0.5), users=200)
     tokens = [issue_pass(SECRET, run.run, account) for account in range(400)]
     taken = []
-    with serve(run, "--window", 1, "--pass-key", key_file(tmp_path), "--quota", 0.01) as server:
-        for index in range(2):
-            eventually(lambda index=index: os.path.exists(run.round_file(index)))
-            sent = [messages(run, ticket=Pass.unverified(token).ticket)[0] for token in tokens]
-            taken.append({*post(server.port, [*map(request, sent, tokens)], 64, 60).acknowledged})
-            eventually(lambda index=index: len(counted(run)) > index)
-    assert taken[0] and taken[0] < taken[1]
-    assert counted(run)[:2] == [len(taken[0]), len(taken[1] - taken[0])]
+    with serve(run, "--no-job", "--pass-key", key_file(tmp_path)) as server:
+        for index, callers in enumerate((tokens[:300], tokens)):
+            published = Path(run.round_file(index)).read_bytes()
+            eventually(lambda published=published: ask(server).get().body == published)
+            sent = [messages(run, ticket=Pass.unverified(token).ticket)[0] for token in callers]
+            taken.append(
+                len(post(server.port, [*map(request, sent, callers)], 64, 60).acknowledged)
+            )
+            assert support.run("advance", run.path) == 0
+    assert taken == [300, 400] and counted(run) == [300, 100]
 
 
 def test_serve_goes_from_run_to_run(tmp_path, feed_flags):
