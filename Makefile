@@ -8,7 +8,7 @@ demo: .venv/.demo
 	$(BIN)/python -m ldp_kmeans.cli.demo out/demo
 
 test: .venv/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 # mypy cannot follow setup.py's folder mapping, so it reads a tree of links in the installed shape.
 lint: .venv/.test
