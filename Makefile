@@ -7,8 +7,9 @@ FOLDERS := cli pipelines transforms server tables storage schemas protocols mech
 demo: .venv/.demo
 	$(BIN)/python -m ldp_kmeans.cli.demo out/demo
 
+# A third worker uses the time that the streaming tests spend waiting.
 test: .venv/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 # mypy cannot follow setup.py's folder mapping, so it reads a tree of links in the installed shape.
 lint: .venv/.test
