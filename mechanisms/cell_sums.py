@@ -15,7 +15,7 @@ from typing import ClassVar
 import numpy as np
 
 from ldp_kmeans.mechanisms import hadamard, public
-from ldp_kmeans.mechanisms.codebook import MAX_DIRECTIONS, alignment, best_codebook
+from ldp_kmeans.mechanisms.codebook import MAX_DIRECTIONS, alignment, best_codebook, finest_codebook
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.mechanisms.limits import MAX_DIMENSION
@@ -164,8 +164,14 @@ class CellSums(SumOracle):
 
     @classmethod
     def best(cls, epsilon: float, cells: int, dimension: int, tape_seed: int) -> "CellSums":
-        """The design of least variance."""
+        """The design of least variance, allowing for the work of scoring each direction."""
         _, groups, directions, favoured = best_codebook(epsilon, cells, dimension)
+        return cls(epsilon, cells, dimension, groups, directions, favoured, tape_seed)
+
+    @classmethod
+    def finest(cls, epsilon: float, cells: int, dimension: int, tape_seed: int) -> "CellSums":
+        """The design of least variance, for users so few that the work does not matter."""
+        _, groups, directions, favoured = finest_codebook(epsilon, cells, dimension)
         return cls(epsilon, cells, dimension, groups, directions, favoured, tape_seed)
 
     def _best_aligned(self, vectors: np.ndarray, keys: np.ndarray) -> np.ndarray:

@@ -80,6 +80,15 @@ def best_codebook(epsilon: float, cells: int, dimension: int) -> Codebook:
     )
 
 
+@lru_cache(maxsize=4096)
+def finest_codebook(epsilon: float, cells: int, dimension: int) -> Codebook:
+    """For `CellSums`, whatever the work. Its variance is a few percent lower."""
+    counts = range(1, MAX_DIRECTIONS + 1)
+    return min(
+        book for count in counts for book in codebooks(epsilon, cells, dimension, counts[-1], count)
+    )
+
+
 def sum_variance(epsilon: float, cells: int, dimension: int) -> float:
     """The variance that one user adds to one coordinate of one cell's sum."""
     return best_codebook(epsilon, cells, dimension).variance

@@ -85,6 +85,18 @@ def test_cell_sums_are_unbiased_with_the_predicted_variance(epsilon, cells, dime
     assert predicted == pytest.approx(sum_variance(epsilon, cells, dimension) / users, rel=0.1)
 
 
+@pytest.mark.parametrize(("epsilon", "dimension"), [(1, 2), (2, 10)])
+def test_the_finest_sums_are_unbiased_and_less_noisy(epsilon, dimension):
+    users = 400_000
+    cell, vectors = np.arange(users) % 4, np.tile(np.eye(dimension)[0], (users, 1))
+    usual, finest = (
+        estimate(design(epsilon, 4, dimension, 1), (cell, vectors), users, 0)
+        for design in (CellSums.best, CellSums.finest)
+    )
+    assert finest.sums == pytest.approx(vectors[:4] / 4, abs=4 * finest.noise)
+    assert 0.9 < (finest.noise / usual.noise) ** 2 < 0.98
+
+
 def test_a_long_vector_counts_as_its_unit_vector_and_cells_come_with_free_counts():
     users = 100_000
     cell = (np.arange(users) % 4 == 0).astype(int)
