@@ -196,7 +196,8 @@ def _accuracy_warnings(
     if found.missed and missing < k:
         advice = "" if explained else " A larger k, more users or a larger epsilon would help."
         warnings.append(
-            f"A cluster was probably missed: about {found.far_share or 0:.1%} of the users are far "
-            f"from every centre.{advice}"
+            "A cluster was probably missed: some users have no centre near them, or share one "
+            f"with another cluster. About {found.far_share or 0:.1%} were counted far from every "
+            f"centre.{advice}"
         )
     return warnings

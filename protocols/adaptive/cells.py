@@ -18,6 +18,7 @@ LIKELY = 0.8  # the confidence from which a cell is merged and split with the ot
 SURE = 0.95  # and from which it may displace them
 SURPRISE = 0.03  # the chance that a radius, a shape or a centre is nowhere near what was expected
 VANISH = 1e-4  # the chance that a cell loses all its users to a neighbour between two readings
+LEAST_FILL = 0.25  # clusters that fill less of the space than this lie apart
 LEAST_SPREAD = 0.05  # of a mean square, however much of it the centre's error seems to explain
 
 Column = np.ndarray | float
@@ -112,6 +113,19 @@ class Cells:
     def broad_squares(self) -> np.ndarray:
         """No less than the average, as a cell with a dense core has its outskirts too."""
         return np.maximum(self.squares, np.average(self.squares, weights=self.weights))
+
+    @property
+    def typical_square(self) -> float:
+        """That of the median user's cell, which a few wide or false cells do not sway."""
+        order = np.argsort(self.squares)
+        running = self.weights[order].cumsum()
+        return float(self.squares[order[running.searchsorted(running[-1] / 2)]])
+
+    def fill_space(self, k: int) -> bool:
+        """Whether, as k clusters, they are parts of one cloud, so that their borders matter."""
+        # Evenly spread users would leave k^(-2/d) of their variance within the clusters.
+        within = np.average(self.squares, weights=self.weights) / self.whole().squares[0]
+        return bool(within >= LEAST_FILL * k ** (-2 / self.centers.shape[1]))
 
     def given(self, evidence: np.ndarray) -> "Cells":
         """After `evidence`: for each cell, the log likelihood ratio of having users to none."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ldp_kmeans.mechanisms.cell_sums import Sums
-from ldp_kmeans.mechanisms.geometry import into_ball, squared_distances, squared_lengths
-from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, SHAPES, SURPRISE, Cells
+from ldp_kmeans.mechanisms.geometry import into_ball, nearest, squared_distances, squared_lengths
+from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, MIN_SHARE, SHAPES, SURPRISE, Cells
 from ldp_kmeans.protocols.adaptive.counting import DISTANCES, Distances, laws, normalized
 
 # Clipping radii, in a cell's radii. Below the first, all offsets are cut and noise falls no more.
@@ -99,6 +99,14 @@ def drifted(cells: Cells, travelled: np.ndarray) -> Cells:
         variances=cells.variances + DRIFT * shifts,
         share_variances=cells.share_variances + DRIFT * share_shifts,
     )
+
+
+def regrouped(cells: Cells, before: Cells) -> Cells:
+    """Merging moves borders too: a centre has travelled from each of those that it replaces."""
+    homes = nearest(before.centers, cells.centers)
+    moves = before.weights * squared_lengths(before.centers - cells.centers[homes])
+    weights = np.bincount(homes, before.weights, len(cells))
+    return drifted(cells, np.bincount(homes, moves, len(cells)) / np.maximum(weights, MIN_SHARE))
 
 
 def toward_medians(cells: Cells) -> Cells:

@@ -9,7 +9,7 @@ from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
 from ldp_kmeans.protocols.adaptive.regroup import inflation, ward, without_twins
 from ldp_kmeans.protocols.solvers import Solution, descend, solve
 
-SCEPTICISM = 10  # divides every cell's odds, since the luckiest of many false ones looks real
+SCEPTICISM = 100  # divides every cell's odds, since the luckiest of many false ones looks real
 APART = 3.0  # cells are plainly separate if their union costs this many times as much
 ROUNDS_TO_GROW = 3  # that must be left for a new or doubtful cell to find its place
 RESTARTS = 4  # of k-means++, beside the start that Ward's merging gives
@@ -21,7 +21,7 @@ def chosen(
 ) -> tuple[Cells, Cells]:
     """At most k cells, by clustering the cells themselves, and the spares that were left out.
 
-    A merge cannot be undone, while a spare disturbs nobody. So until the last round only cells
+    A merge cannot be undone, while a spare disturbs nobody. So while rounds are left only cells
     that touch are merged, and while there is time the doubtful ones that lie apart just wait.
     """
     waiting = _aloof(cells) & (rounds_left >= ROUNDS_TO_GROW)
@@ -36,8 +36,9 @@ def chosen(
         best = best if _forced(cells, safe.labels) else safe
     heads = cells[((best.labels[:, None] == best.labels) * weights).argmax(axis=1)]
     gaps = squared_lengths(cells.centers - heads.centers)
-    kept = gaps < REACH**2 * heads.squares
-    if rounds_left <= 1 or objective == "median":  # a merged median takes rounds to settle
+    # A cell that is still wide may be closing in on a cluster other than its neighbour's.
+    kept = gaps < REACH**2 * np.minimum(heads.squares, cells.typical_square)
+    if not rounds_left or objective == "median":  # a merged median takes rounds to settle
         kept |= _worth_merging(cells, weights, gaps)
     groups = cells[kept].merged(best.labels[kept])
     if objective == "median":
@@ -45,14 +46,16 @@ def chosen(
     return groups, spares + cells[~kept]
 
 
-def published(cells: Cells, k: int, objective: str, rng: np.random.Generator) -> Cells:
-    """The distinct cells that the reports support, largest first."""
-    cells = cells[cells.confidences > SUPPORT]
-    if not len(cells):
-        return cells
-    # Only a run that version 0.1 began can still have too many.
-    cells = without_twins(chosen(cells, k, objective, 0, rng)[0])
-    return cells[np.argsort(-cells.shares, kind="stable")]
+def published(
+    cells: Cells, k: int, objective: str, rng: np.random.Generator
+) -> tuple[Cells, Cells]:
+    """The distinct cells that the reports support, largest first, and those left out."""
+    supported = cells.confidences > SUPPORT
+    if not supported.any():
+        return cells[supported], cells
+    best, spares = chosen(cells[supported], k, objective, 0, rng)
+    best = without_twins(best)
+    return best[np.argsort(-best.shares, kind="stable")], spares + cells[~supported]
 
 
 def trusted_weights(cells: Cells) -> np.ndarray:

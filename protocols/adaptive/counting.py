@@ -31,7 +31,7 @@ _LEAST_DOUBT = np.diff(_LOG_SCALES).min() / 2  # so that the next scale stays po
 MISFIT = 0.2  # real clusters depart from the best law by about this part of each ring
 STRAY_MISFIT = 0.01  # and may have this part of their users in any ring at all
 WIDE_POWER = 12  # how fast a radius grows unlikely past the domain's own
-OUTLIER_SIGMAS = 3.0  # a false outlier widens the clipping, so it must be rare
+OUTLIER_SIGMAS = 4.0  # a run reads a thousand outer rings, and one false outlier can spoil it
 OUTLIER_SQUARE = 3.0  # nearer rings, in mean squares, belong to the cluster itself
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ldp_kmeans.mechanisms.domain import Domain
 from ldp_kmeans.mechanisms.geometry import nearest, squared_lengths
-from ldp_kmeans.protocols.adaptive.cells import REACH, SHARE_DOUBT, Cells
+from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
 from ldp_kmeans.protocols.adaptive.grid import RESCALE, Grid
 from ldp_kmeans.protocols.adaptive.regroup import MAX_CELLS
 
@@ -17,8 +17,7 @@ LEAST_ODDS = 0.25  # a false cell soon dies and costs little; a missed cluster c
 # whose users are beyond its rings never learns of them, so it starts with at least this one.
 FAINT_RADIUS = 0.3
 PLAIN_SIGMAS = 8  # past which a box is not faint
-OVERHANG = 0.2  # in the data's radii: how far outside the domain an imagined user still counts
-CLAIMED = 0.6  # of the users in no heavy box, the part expected to belong to the clusters found
+BOX_DOUBT = 0.6  # relative: a cell has the users nearest to it, who need not be those of its box
 ZOOMING_DOUBT = 0.5  # a cell whose radius is still collapsing has no width to survey yet
 MAX_STRAY_BOXES = 32  # examined in a round; the rest wait for the next
 _IMPOSSIBLE = 1e-9  # the prior mass of a box with no room for its users
@@ -35,12 +34,7 @@ def surveyed(grid: Grid, before: Cells, k: int, domain: Domain, rng: np.random.G
     else:
         centers, squares, masses = _contents(grid, boxes, None, domain, rng)
     found, _ = _cells(grid, boxes, domain.project(centers), squares, k * masses)
-    if not len(found):
-        return before
-    rest = max(before.whole().shares[0] - found.weights.sum(), 0)
-    extra = CLAIMED * rest * found.shares / max(found.weights.sum(), found.shares.max())
-    shares = np.minimum(found.shares + extra, 1)
-    return replace(found, shares=shares, share_variances=found.share_variances + extra**2 / 2)
+    return found if len(found) else before
 
 
 def with_strays(
@@ -75,10 +69,6 @@ def _contents(
     """The mean, mean square and prior mass of the places where each box's users could be."""
     imagined, odds = grid.imagined(boxes, known is not None, rng)
     points = domain.project(imagined)
-    if not grid.halving:
-        # Users pile up on the bounds, so a box that only touches the domain keeps a small chance.
-        outside = squared_lengths(points - imagined)
-        odds = odds * np.exp(-np.minimum(outside / (OVERHANG * grid.radius) ** 2, 200))
     if known is not None:
         home = nearest(points.reshape(-1, domain.dimension), known.centers).reshape(odds.shape)
         odds = odds * (
@@ -111,7 +101,7 @@ def _cells(
         variances=squares if grid.halving else squares / 2,
         credences=odds / (1 + odds),
         shares=shares,
-        share_variances=noise**2 + (SHARE_DOUBT * shares) ** 2,
+        share_variances=noise**2 + (BOX_DOUBT * shares) ** 2,
         squares=squares,
     )[odds > LEAST_ODDS]
     boxes = boxes[odds > LEAST_ODDS]

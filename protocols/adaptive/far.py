@@ -5,12 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ldp_kmeans.mechanisms.geometry import squared_distances
 from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
+from ldp_kmeans.protocols.adaptive.choosing import trusted_weights
 from ldp_kmeans.protocols.adaptive.queries import Census
+from ldp_kmeans.protocols.adaptive.regroup import GLARING, ward
 
-ALARM_SIGMAS = 2.33  # noise alone passes this once in a hundred runs
+ALARM_SIGMAS = 3  # noise alone passes this about once in 700 runs
 ALARM_SHARE = 0.015  # the tails of well clustered tables hold fewer users
+NOTICEABLE = 0.05  # of the cost
+LEAST_HOPE = 0.3  # the confidence at which a cell deserves a centre that has nothing else to do
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,34 @@ class Far:
         filled = _filled_bins(answer)
         return replace(filled, shares=filled.shares[:-1])
 
+    def including(self, left_out: Cells, published: Cells) -> "Far":
+        """With those who said that they were near a cell which then got no centre."""
+        beyond = _beyond(left_out, published)
+        weights = trusted_weights(beyond)
+        variance = self.error**2 + weights @ beyond.shares - weights @ weights
+        return Far(float(min(self.share + weights.sum(), 1)), math.sqrt(variance))
+
     @property
     def alarming(self) -> bool:
         return self.share > max(ALARM_SIGMAS * self.error, ALARM_SHARE)
+
+
+def misspent(published: Cells, left_out: Cells, k: int) -> bool:
+    """Whether the least useful centre would probably do noticeably more elsewhere.
+
+    Counting far users misses a small cluster. But it shows as a doubtful cell that got no centre,
+    or it makes the cell that hides it much wider than the others.
+    """
+    noticeable = NOTICEABLE * published.weights @ published.squares
+    price = ward(published, k)[1] if len(published) == k else 0.0
+    excess = published.weights * (published.squares - GLARING * published.typical_square)
+    hopeful = (_beyond(left_out, published).confidences > LEAST_HOPE).any()
+    return bool(excess.max() > price + noticeable or (hopeful and price < noticeable))
+
+
+def _beyond(cells: Cells, published: Cells) -> Cells:
+    gaps = squared_distances(cells.centers, published.centers)
+    return cells[(gaps > REACH**2 * published.broad_squares).all(axis=1)]
 
 
 def _filled_bins(answer: Shares) -> Shares:

@@ -26,9 +26,8 @@ MAX_DIMENSION = 3  # and so few points cannot fill more columns,
 MAX_K = 32  # or stand for more clusters
 LEAST_NOISE = 0.015  # of an average cluster's share, with all users; below it the filter is better
 STIFFNESS = 100  # the cells count for as much as this many users seen without noise
-LEAST_FILL = 0.25  # clusters that fill less of the space have still borders, and need no hindsight
 BACKGROUND = 0.2  # the prior share of users who are in no cell
-LEAST_GAIN = 0.05  # smaller ones are mostly fitted to the imagined users' own chance positions
+LEAST_GAIN = 0.02  # smaller ones are mostly fitted to the imagined users' own chance positions
 _MAX_STEPS = 30
 
 
@@ -95,10 +94,6 @@ def revised(
     rng: np.random.Generator,
 ) -> Cells:
     """The clusters `chosen` among `cells`, or better ones if all that was `heard` shows some."""
-    # Evenly spread users would leave k^(-2/d) of their variance within the clusters.
-    within = np.average(chosen.squares, weights=chosen.weights) / chosen.whole().squares[0]
-    if within < LEAST_FILL * k ** (-2 / domain.dimension):
-        return chosen
     points, prior = _imagined(cells, domain, rng)
     prior *= max(usable, MIN_SHARE) / prior.sum()
     design, estimates = _measurements(heard, points, prior)

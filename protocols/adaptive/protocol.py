@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ldp_kmeans.mechanisms.cell_sums import CellSums
 from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.protocols.adaptive import (
     centering,
@@ -28,7 +29,7 @@ from ldp_kmeans.protocols.adaptive import (
 )
 from ldp_kmeans.protocols.adaptive.cells import Cells
 from ldp_kmeans.protocols.adaptive.choosing import ROUNDS_TO_GROW
-from ldp_kmeans.protocols.adaptive.far import Far
+from ldp_kmeans.protocols.adaptive.far import Far, misspent
 from ldp_kmeans.protocols.adaptive.grid import Grid
 from ldp_kmeans.protocols.adaptive.hindsight import Heard
 from ldp_kmeans.protocols.adaptive.queries import Census, Offsets
@@ -44,6 +45,8 @@ from ldp_kmeans.protocols.protocol import (
 )
 from ldp_kmeans.protocols.queries import Query
 from ldp_kmeans.protocols.settings import Settings
+
+FEW_VALUES = 6e6  # for a table of no more numbers, the finest sums take a fraction of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,9 @@ class Adaptive(Protocol):
     ) -> None:
         """With `settling_rounds`, it takes those after `search_rounds`, from `resume`'s cells."""
         super().__init__(settings)
-        self._schedule = Schedule(settings.users, settings.dimension, settings.k, settings.epsilon)
+        self._schedule = Schedule(
+            settings.users, settings.dimension, settings.k, settings.epsilon, settings.edition
+        )
         if settling_rounds:
             self._allotments = self._schedule.settling(settling_rounds, search_rounds)
         else:
@@ -98,9 +103,12 @@ class Adaptive(Protocol):
             "usable": Usable.query(self.settings.dimension),
             "far": Far.query(cells),
         }
-        parts = allotment.questions
+        parts, oracles = allotment.questions, {}
+        if self.settings.users * self.settings.dimension <= FEW_VALUES:
+            seed = int(rng.integers(1 << 53))
+            oracles["offsets"] = CellSums.finest(self.settings.epsilon, *cells.centers.shape, seed)
         return [
-            PlannedQuestion(name, queries[name], span)
+            PlannedQuestion(name, queries[name], span, oracles.get(name))
             for name, span in zip(parts, spans(list(parts.values())))
         ]
 
@@ -114,7 +122,7 @@ class Adaptive(Protocol):
     ) -> Belief:
         k, domain = self.settings.k, self.settings.domain
         if state.heard is not None:
-            news = (Heard.of(query, one) for query, one in zip(queries[:2], answers) if one.reports)
+            news = (Heard.of(query, one) for query, one in zip(queries, answers) if one.reports)
             state = replace(state, heard=(*state.heard, *news))
         if not state.surveying:
             state = self._measured(state, index, queries, answers)
@@ -129,20 +137,20 @@ class Adaptive(Protocol):
 
     def finish(self, state: Belief, rng: np.random.Generator) -> Clusters:
         k, objective = self.settings.k, self.settings.objective
-        cells = choosing.published(state.usable.bounding(state.cells), k, objective, rng)
+        cells, left_out = choosing.published(state.usable.bounding(state.cells), k, objective, rng)
         if not len(cells):
             return Clusters.none(self.settings.dimension)
-        clusters = Clusters(
+        sized = totals.inheriting(cells, left_out)
+        far = state.far and state.far.including(left_out, cells)
+        return Clusters(
             centers=cells.centers,
-            shares=np.minimum(cells.shares, 1),
-            share_errors=np.sqrt(cells.share_variances),
+            shares=np.minimum(sized.shares, 1),
+            share_errors=np.sqrt(sized.share_variances),
             errors=centering.errors(cells),
             radii=np.sqrt(cells.squares + cells.outlier_squares),
-        )
-        if (far := state.far) is None:
-            return clusters
-        return replace(
-            clusters, far_share=far.share, far_share_error=far.error, missed=far.alarming
+            far_share=far and far.share,
+            far_share_error=far and far.error,
+            missed=bool(far and far.alarming) or misspent(cells, left_out, k),
         )
 
     def _measured(
@@ -150,13 +158,14 @@ class Adaptive(Protocol):
     ) -> Belief:
         """Reads a round's answers: counts give shares and radii, and sums then move centres."""
         allotment, cells = self._allotments[index], state.cells
-        # A last round that version 0.1 opened has no answer for "far".
+        # A round that version 0.1 opened has no answer for "far".
         heard = {name: one for name, one in zip(allotment.questions, answers) if one.reports}
         if "usable" in heard:
             state = replace(state, usable=Usable.read(heard["usable"]))
         if "far" in heard:
-            state = replace(state, far=Far.read(heard["far"]))
             cells = totals.recounted(cells, Far.near(heard["far"]))
+            if self._left(index) == 1:
+                state = replace(state, far=Far.read(heard["far"]))
         if not {"distances", "offsets"} <= heard.keys():
             return replace(state, cells=cells)
 
@@ -209,12 +218,10 @@ class Adaptive(Protocol):
         k, objective, left = self.settings.k, self.settings.objective, self._left(index)
         growing = left >= ROUNDS_TO_GROW
         cells, spares = choosing.chosen(state.cells, k, objective, left, rng)
-        if left > 1:
-            cells = regroup.capped(cells + spares, k)
-        elif state.heard:
-            usable, domain = state.usable.part, self.settings.domain
-            cells = hindsight.revised(cells, state.cells, state.heard, usable, k, domain, rng)
-            state = replace(state, heard=None)
+        cells = regroup.capped(cells + spares, k)
+        if left == 1:
+            cells, state = self._last_cells(state, rng) or cells, replace(state, heard=None)
+        cells = centering.regrouped(cells, state.cells)
         if index and self._median(index) and not self._median(index - 1):
             cells = centering.toward_medians(cells)
         if growing:
@@ -222,6 +229,17 @@ class Adaptive(Protocol):
             cells = regroup.filled(cells, k, least_share, rng)
         grid = state.grid if growing and not state.surveying else None
         return replace(state, cells=cells, grid=grid, surveying=False)
+
+    def _last_cells(self, state: Belief, rng: np.random.Generator) -> Cells | None:
+        """The final clusters, unless the last answers may yet tell the spare cells' fate."""
+        k, objective = self.settings.k, self.settings.objective
+        final = choosing.chosen(state.cells, k, objective, 0, rng)[0]
+        if not final.fill_space(k):
+            return final if objective == "median" else None
+        if not state.heard:
+            return final
+        usable, domain = state.usable.part, self.settings.domain
+        return hindsight.revised(final, state.cells, state.heard, usable, k, domain, rng)
 
     def _left(self, index: int, name: str | None = None) -> int:
         """The rounds from `index` on, or those of them with this name."""

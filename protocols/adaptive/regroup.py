@@ -1,20 +1,24 @@
 """Choosing the next round's cells: merging those that teach nothing apart, splitting the costly."""
 
-import math
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from ldp_kmeans.mechanisms.geometry import squared_distances, squared_lengths
-from ldp_kmeans.protocols.adaptive.cells import MIN_RADIUS, SHARE_DOUBT, Cells
+from ldp_kmeans.protocols.adaptive.cells import (
+    GUESS_DOUBT,
+    MIN_RADIUS,
+    MIN_SHARE,
+    SHARE_DOUBT,
+    Cells,
+)
 from ldp_kmeans.protocols.solvers import ward_merges
 
 MAX_CELLS = 2048  # the server compares every pair
-DEAD_CREDENCE = 0.05  # a cell is dropped below this,
-DEAD_SIGMAS = 0.5  # or with a share of fewer standard deviations, which no count could refute
-OVERSPLIT = 2  # likely cells for each wanted centre; more would each be too noisy to help
-TOUCH = 2.0  # cells may be one cluster if their union costs at most this many times as much
-SPARE = 0.25  # splits beyond those needed to reach k, as a part of k, since some will fail
+DEAD_CREDENCE = 0.1  # a cell is dropped below this
+OVERSPLIT = 1.5  # likely cells for each wanted centre, and two besides; more would be too noisy
+TOUCH = 1.33  # cells may be one cluster if their union costs at most this many times as much
 GLARING = 3.0  # times the median cost; such a cell is split even if its halves will be faint
 RESOLUTION = 2e-3  # of the centres' extent; float32 cannot tell the nearer of two closer centres
 CHILD_VARIANCE = 0.4  # of the parent's spread: between a round cloud's halves and two clusters
@@ -22,7 +26,7 @@ CHILD_VARIANCE = 0.4  # of the parent's spread: between a round cloud's halves a
 
 def surviving(cells: Cells) -> Cells:
     """Without the cells that proved empty. The heaviest always stays."""
-    alive = (cells.credences > DEAD_CREDENCE) & (cells.sigmas > DEAD_SIGMAS)
+    alive = cells.credences > DEAD_CREDENCE
     alive[cells.weights.argmax()] = True
     return cells[alive]
 
@@ -35,22 +39,26 @@ def explored(cells: Cells, k: int, least_share: float, rng: np.random.Generator)
     if not cells.likely.any():
         return cells
     doubtful, cells = cells[~cells.likely], cells[cells.likely]
-    most, price = min(OVERSPLIT * k, MAX_CELLS), 0.0
+    most, price = min(int(OVERSPLIT * k) + 2, MAX_CELLS), 0.0
     if len(cells) >= k:
         # If even a perfect split could not pay for one merge more, a group's parts are of no use.
         groups, price = ward(cells, k)
         done = (_costs(cells.merged(groups)) < price) & (inflation(cells, groups) < TOUCH)
         cells = cells.merged(np.where(done[groups], groups, k + np.arange(len(cells))))
+        # A false cell far from the others would make every merge look too dear.
+        least = np.maximum(cells.shares - 2 * np.sqrt(cells.share_variances), MIN_SHARE)
+        price = min(price, ward(replace(cells, shares=least), k)[1])
     if len(cells) > most:
         cells = cells.merged(ward(cells, most)[0])
 
     costs = _costs(cells) * _resolved(cells)
+    glaring = costs > GLARING * np.median(costs)
     # Where k is reached, a split must leave halves that a round can measure.
-    needed = np.where(costs > GLARING * np.median(costs), 1 / 2, 1 if len(cells) < k else 2)
+    needed = np.where(glaring, 1 / 2, 1 if len(cells) < k else 2)
     worthwhile = (costs > price) & (cells.shares > needed * least_share)
-    count = most - len(cells)
-    if len(cells) < k:
-        count = min(count, k - len(cells) + math.ceil(SPARE * k))
+    count = (k if len(cells) < k else most) - len(cells)
+    # Most doubtful cells are halves that await confirming. Uncounted, they would be halved again.
+    count = max(count - round(doubtful.confidences.sum()), int((glaring & worthwhile).sum()))
     return _split(cells, costs * worthwhile, count, rng) + doubtful
 
 
@@ -121,6 +129,7 @@ def _split(cells: Cells, costs: np.ndarray, count: int, rng: np.random.Generator
             shares=parents.shares / 2,
             share_variances=parents.share_variances / 4 + (SHARE_DOUBT * parents.shares) ** 2,
             squares=parents.squares - squared_lengths(nudges),
+            doubts=GUESS_DOUBT / 2,
         )
         for side in (-1, 1)
     )

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from ldp_kmeans.mechanisms.codebook import sum_variance
 from ldp_kmeans.mechanisms.histogram import count_variance
+from ldp_kmeans.protocols.adaptive.grid import HALVING_DIMENSION
+from ldp_kmeans.protocols.settings import EDITION
 
 LOCATE, SURVEY, SEARCH, SETTLE = "locate", "survey", "search", "settle"
 
-LOCATE_PART = 0.03  # one centre for everyone is k^2 times cheaper than k centres
-SURVEY_SIGMAS = 20  # for a cluster of average size, so that one a fifth as large still shows
-SURVEY_PARTS = (0.12, 0.2)  # less would miss small clusters; more would starve the zooming
+LOCATE_PART = 0.015  # one centre for everyone is k^2 times cheaper than k centres
+SURVEY_PART = 0.12  # less would miss small clusters; more would starve the zooming
 WARM_CENSUS_PART = 0.08  # in place of the survey, to find what is new
 MOST_SEARCHES = 8  # each divides an error by a constant, and tight clusters need this many
 WARM_SEARCHES = 6  # only new clusters have far to go
@@ -20,7 +21,9 @@ COUNTING_PARTS = (0.1, 0.5)  # of a round's users; the others report offsets
 SEARCH_WORTH = 2  # of a count against a sum while searching, as counts also find clusters
 CHECK_NOISE = 0.003  # wanted in the part of users with a point, to be small beside any share's
 MOST_CHECKING = 0.012  # of the users, since they say nothing of the clusters
-FAR_PART = 0.75  # of the last round's counters, since no later round needs their rings
+# Of the counters, those who say only whether they are near their centre. In few columns a cell's
+# users spread over many rings, and one bin tells its share far better, though not its radius.
+SEARCH_FAR_PART, LAST_FAR_PART = 0.5, 0.75
 _MANY_BINS = 1 << 12
 
 
@@ -31,7 +34,7 @@ class Allotment(NamedTuple):
     counting: float  # their distances, or in a survey their boxes
     summing: float  # their offsets
     checking: float = 0.0  # only that they have a point
-    verifying: float = 0.0  # whether they are far from every centre
+    verifying: float = 0.0  # only which centre they are near, or that they are far from all
 
     @property
     def part(self) -> float:
@@ -52,6 +55,7 @@ class Schedule:
     dimension: int
     k: int
     epsilon: float
+    edition: int = EDITION
 
     def share_noise(self, part: float) -> float:
         """The standard deviation of a bin, when this part of the users answers."""
@@ -65,7 +69,7 @@ class Schedule:
     def least_share(self, allotment: Allotment) -> float:
         """Below this share, a round tells a cell less than it knew."""
         summed = math.sqrt(self.sum_noise(allotment.summing))
-        return max(self.share_noise(allotment.counting), summed)
+        return max(self.share_noise(allotment.counting + allotment.verifying), summed)
 
     def allotments(self, warm: bool = False) -> list[Allotment]:
         """The rounds of a whole run. Runs that are under way rely on their number and parts."""
@@ -77,13 +81,12 @@ class Schedule:
         part = min(variance / CHECK_NOISE**2, MOST_CHECKING)
         part = max(part, 1 / 1024)  # a cohort is made of whole slots
         checked = [
-            Allotment(one.name, one.counting * (1 - part), one.summing * (1 - part))
-            for one in allotments
+            Allotment(name, *(asked * (1 - part) for asked in parts)) for name, *parts in allotments
         ]
         checked[0] = checked[0]._replace(checking=part)
         # In a lone round nothing else measures the shares and radii.
         counting = checked[-1].counting
-        far = counting * (FAR_PART if len(checked) > 1 else 1 - FAR_PART)
+        far = counting * (LAST_FAR_PART if len(checked) > 1 else 1 - LAST_FAR_PART)
         checked[-1] = checked[-1]._replace(counting=counting - far, verifying=far)
         return checked
 
@@ -99,13 +102,16 @@ class Schedule:
         if warm:
             first, *rest = self._divided(names, sizes, 1 - WARM_CENSUS_PART)
             return [first._replace(counting=first.counting + WARM_CENSUS_PART), *rest]
-        wanted_part = (SURVEY_SIGMAS * self.k * self.share_noise(1)) ** 2
-        survey = min(max(wanted_part, SURVEY_PARTS[0]), SURVEY_PARTS[1])
+        locate, survey = (LOCATE_PART, SURVEY_PART) if self.edition > 1 else self._first_edition()
         return [
-            *self._divided([LOCATE], [1], LOCATE_PART),
+            *self._divided([LOCATE], [1], locate),
             Allotment(SURVEY, survey, 0),
-            *self._divided(names, sizes, 1 - LOCATE_PART - survey),
+            *self._divided(names, sizes, 1 - locate - survey),
         ]
+
+    def _first_edition(self) -> tuple[float, float]:
+        """The parts for locating and surveying in runs that version 0.1 opened."""
+        return 0.03, min(max((20 * self.k * self.share_noise(1)) ** 2, 0.12), 0.2)
 
     def settling(self, rounds: int, searches: int = 0) -> list[Allotment]:
         sizes = [1] * searches + [*((1,) * rounds + SETTLE_SIZES)[-rounds:]]
@@ -119,5 +125,9 @@ class Schedule:
             counting = 1 / (1 + dearer / (1 if name == SETTLE else SEARCH_WORTH))
             counting = min(max(counting, COUNTING_PARTS[0]), COUNTING_PARTS[1])
             cohort = part * size / sum(sizes)
-            allotments.append(Allotment(name, cohort * counting, cohort * (1 - counting)))
+            far = (
+                counting * SEARCH_FAR_PART * (name == SEARCH and self.dimension < HALVING_DIMENSION)
+            )
+            parts = (counting - far, 1 - counting, 0.0, far)
+            allotments.append(Allotment(name, *(cohort * one for one in parts)))
         return allotments

@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ldp_kmeans.mechanisms.cell_sums import Sums
+from ldp_kmeans.mechanisms.geometry import nearest
 from ldp_kmeans.mechanisms.histogram import Shares
 from ldp_kmeans.protocols.adaptive.cells import MIN_SHARE, Cells
+from ldp_kmeans.protocols.adaptive.choosing import trusted_weights
 from ldp_kmeans.protocols.adaptive.queries import Rings
 
+SHOCK_SIGMAS = 2  # a share further than this from its new reading was less sure than it seemed
 COMPLETE_ODDS = 9  # that all users, or all but a few, have a point; otherwise any part may
 
 
@@ -57,12 +60,23 @@ def recounted(cells: Cells, answer: Shares) -> Cells:
     noise = answer.variance + per_share * np.maximum(cells.shares, seen)
     gaps = seen - cells.shares
     totals = cells.share_variances + noise
-    trust = 1 - noise / totals
+    trust = 1 - noise / np.maximum(totals, (gaps / SHOCK_SIGMAS) ** 2)
     evidence = (seen**2 / answer.variance - gaps**2 / totals - np.log(totals / answer.variance)) / 2
     return replace(
         cells.given(evidence),
         shares=np.clip(cells.shares + trust * gaps, MIN_SHARE, 1),
         share_variances=np.maximum(trust * noise, MIN_SHARE**2),
+    )
+
+
+def inheriting(cells: Cells, left_out: Cells) -> Cells:
+    """The users of the cells that were left out fall to the nearest of the others."""
+    heirs, weights = nearest(left_out.centers, cells.centers), trusted_weights(left_out)
+    doubts = weights * (left_out.shares + left_out.share_variances / left_out.shares)
+    return replace(
+        cells,
+        shares=cells.shares + np.bincount(heirs, weights, len(cells)),
+        share_variances=cells.share_variances + np.bincount(heirs, doubts, len(cells)),
     )
 
 

@@ -24,3 +24,12 @@ def test_evidence_multiplies_the_odds_and_no_cell_is_beyond_refuting():
 def test_confidence_needs_both_credence_and_a_clear_share():
     cells = cells_at([0, 0.3, 0.6], credences=[1, 0.5, 1], share_variances=[1e-4, 1e-4, 0.1])
     assert cells.sure.tolist() == [True, False, False]
+
+
+def test_the_typical_square_is_the_median_users():
+    cells = cells_at([0, 0.3, 0.6], radii=[0.5, 0.1, 0.01], shares=[0.4, 0.35, 0.25])
+    assert cells.typical_square == pytest.approx(0.01)
+
+
+def test_clusters_fill_the_space_if_they_are_about_as_wide_as_their_gaps():
+    assert [cells_at([0, 0.5], radius).fill_space(2) for radius in (0.2, 0.02)] == [True, False]

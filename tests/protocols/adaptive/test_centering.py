@@ -58,3 +58,11 @@ def test_a_faint_cell_allows_more_for_its_unseen_tail():
     cells = replace(cells_at([-0.5, 0.5]), share_variances=np.array([1e-6, 1e-2]))
     clear, faint = centering.errors(cells)
     assert faint > 3 * clear
+
+
+def test_a_merge_makes_its_neighbours_less_sure_and_leaves_far_cells_alone():
+    before = cells_at([-0.9, 0.1, 0.3, 0.5], radii=[0.02, 0.1, 0.1, 0.1])
+    merged = before.merged(np.array([0, 1, 2, 2]))
+    gained = centering.regrouped(merged, before).share_variances / merged.share_variances
+    assert gained[0] == pytest.approx(1) and gained[1] > 2
+    assert (centering.regrouped(before, before).variances == before.variances).all()

@@ -5,7 +5,7 @@ from ldp_kmeans.protocols.adaptive import choosing
 from tests.protocols.adaptive.making import cells_at, places, rng
 
 
-def chosen(cells, k, objective="means", rounds_left=1):
+def chosen(cells, k, objective="means", rounds_left=0):
     return [places(part) for part in choosing.chosen(cells, k, objective, rounds_left, rng())]
 
 
@@ -28,7 +28,7 @@ def test_separate_clusters_are_not_merged_for_a_cell_that_may_be_noise():
 
 @pytest.mark.parametrize(("radius", "expected"), [(0.2, [[0.08], []]), (0.002, [[0], [0.8]])])
 def test_the_tighter_a_cluster_the_surer_a_far_cell_must_be_to_move_it(radius, expected):
-    cells = cells_at([0, 0.8], radii=radius, shares=[0.9, 0.1], credences=[1, 0.99])
+    cells = cells_at([0, 0.8], radii=radius, shares=[0.9, 0.1], credences=[1, 0.999])
     assert chosen(cells, 1) == expected
 
 
@@ -39,9 +39,15 @@ def test_only_supported_cells_are_published_largest_first():
         credences=[1, 1, 0.5, 1],
         share_variances=np.array([0.01, 0.01, 0.01, 0.11]) ** 2,
     )
-    assert choosing.published(cells, 4, "means", rng()).centers[:, 0].tolist() == [-0.2, -0.6]
+    published, left_out = choosing.published(cells, 4, "means", rng())
+    assert published.centers[:, 0].tolist() == [-0.2, -0.6] and places(left_out) == [0.2, 0.6]
 
 
-def test_cells_that_do_not_touch_are_merged_only_for_the_last_round():
+def test_cells_that_do_not_touch_are_merged_only_after_the_last_round():
     cells = cells_at([0, 0.4], shares=[0.75, 0.25])
-    assert [chosen(cells, 1, rounds_left=left) for left in (2, 1)] == [[[0], [0.4]], [[0.1], []]]
+    assert [chosen(cells, 1, rounds_left=left) for left in (1, 0)] == [[[0], [0.4]], [[0.1], []]]
+
+
+def test_wide_cells_stay_apart_while_they_may_be_closing_in_on_two_clusters():
+    wide = cells_at([-0.8, 0.3, 0.6], radii=[0.05, 0.2, 0.2], shares=[0.8, 0.11, 0.09])
+    assert chosen(wide, 2, rounds_left=2) == [[-0.8, 0.3], [0.6]]

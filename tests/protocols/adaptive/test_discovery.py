@@ -10,13 +10,13 @@ from tests.protocols.paper.making import answer
 
 
 @pytest.mark.parametrize("dimension", [3, 16])
-def test_a_survey_gives_each_cluster_a_likely_cell_of_its_own(dimension):
+def test_a_survey_gives_each_cluster_a_credible_cell_of_its_own(dimension):
     truth, everyone = 0.7 * np.eye(3, dimension), cells_at(np.zeros((1, dimension)), radii=0.7)
     grid = Grid.for_survey(everyone, 3, 0.003, rng())
     grid = grid.counted(answer(grid.survey(), around(truth, 10_000, 0.02)))
     found = discovery.surveyed(grid, everyone, 3, unit_ball(dimension), rng())
     homes = nearest(truth, found.centers)
-    assert len(set(homes)) == 3 and found.likely[homes].all()
+    assert len(set(homes)) == 3 and (found.credences[homes] > 0.99).all()
     assert found.weights.sum() == pytest.approx(1, abs=0.1)
 
 

@@ -38,8 +38,8 @@ def test_misplaced_clusters_are_put_right_from_answers_about_other_cells():
     assert (found.variances > 0.002**2).all() and (found.variances < 0.05**2).all()
 
 
-@pytest.mark.parametrize("cells", [cells_at(TRUTH, 0.25, [0.7, 0.3]), cells_at([0, 0.5], 0.01)])
-def test_good_clusters_and_tight_ones_are_left_as_they_are(cells):
+def test_good_clusters_are_left_as_they_are():
+    cells = cells_at(TRUTH, 0.25, [0.7, 0.3])
     assert revised(cells) is cells
 
 

@@ -20,4 +20,4 @@ def test_unknown_radii_follow_the_gaps_and_are_doubted_more():
 def test_no_starting_cell_is_published_before_users_support_it():
     given = priors.from_clusters(Clusters(CENTERS, np.full(3, 0.3), *[np.full(3, 0.01)] * 3))
     for cells in (given, priors.everyone(2)):
-        assert len(choosing.published(cells, 3, "means", rng())) == 0
+        assert len(choosing.published(cells, 3, "means", rng())[0]) == 0

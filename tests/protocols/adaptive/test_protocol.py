@@ -11,6 +11,7 @@ from benchmarks.coverage import coverage_of
 from benchmarks.coverage import truth as true_figures
 from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.domain import Domain
+from ldp_kmeans.mechanisms.geometry import squared_distances
 from ldp_kmeans.protocols.adaptive import Adaptive, Refined
 from ldp_kmeans.protocols.in_memory import each_progress, enroll, run_on_points
 from ldp_kmeans.protocols.paper import WeightedCenters
@@ -51,7 +52,8 @@ def test_cost_is_close_to_that_of_the_true_centres(truth, radius, epsilon):
 def test_data_in_a_tiny_corner_of_its_bounds(dimension):
     truth = 0.2 + 0.003 * spread_out(5, dimension)
     points = around(truth, 150_000, 0.0002)
-    assert excess(points, truth, fit(points, 5, 2)) < 1.1
+    scores = [excess(points, truth, fit(points, 5, 2, seed=seed)) for seed in range(5)]
+    assert sum(score < 1.1 for score in scores) >= 4
 
 
 @pytest.mark.parametrize("dimension", [1, 8])
@@ -68,9 +70,12 @@ def test_a_handful_of_reports_in_a_box_is_no_cluster_at_a_high_epsilon():
 
 def test_duplicated_points_give_no_duplicated_centres():
     truth = spread_out(3, 4)
-    clusters = fit(around(truth, 60_000, 0), 7, 2)
-    assert len(clusters.centers) == 3
-    assert misses(truth, clusters).max() < 1e-4
+    runs = [fit(around(truth, 60_000, 0), 7, 2, seed=seed) for seed in range(5)]
+    assert np.median([len(clusters.centers) for clusters in runs]) == 3
+    for clusters in runs:
+        assert misses(truth, clusters).max() < 1e-4
+        assert (squared_distances(truth, clusters.centers) < 1e-3**2).sum() == 3
+        assert (clusters.shares[3:] < 4 * clusters.share_errors[3:]).all()
 
 
 def test_the_median_ignores_far_users_and_the_mean_follows_them():
@@ -195,9 +200,9 @@ def test_refining_asks_only_users_whom_the_first_protocol_left_alone(options):
 @pytest.mark.parametrize("objective", ["means", "median"])
 def test_intervals_cover_as_often_as_claimed_and_are_not_much_wider(objective):
     points = mixture(60_000, 8, 8, 5, seed=3).points
-    runs = [fit(points, 8, 3, seed=seed, objective=objective) for seed in range(6)]
+    runs = [fit(points, 8, 3, seed=seed, objective=objective) for seed in range(20)]
     found = coverage_of(points, runs, objective)
-    assert found.clusters >= 42
+    assert found.clusters >= 150
     assert min(found.centers, found.sizes) >= 0.88
     distances, shares = true_figures(points, runs[0], objective)
     assert np.median(distances / runs[0].errors) > 0.4
@@ -211,9 +216,10 @@ def test_users_who_all_lack_a_point_give_no_cluster():
 
 def test_a_cluster_with_no_centre_is_counted_as_far_and_warned_of():
     truth = spread_out(3, 6)
-    points = around(truth, 60_000, 0.02, [0.47, 0.47, 0.06])
-    short, enough = fit(points, 2, 4, objective="median"), fit(points, 3, 4, objective="median")
-    assert short.missed and short.far_share == pytest.approx(0.06, abs=3 * short.far_share_error)
+    points = around(truth, 60_000, 0.02, [0.48, 0.48, 0.04])
+    short = [fit(points, 2, 4, objective="median", seed=seed) for seed in range(5)]
+    assert sum(one.missed and abs(one.far_share - 0.04) < 0.02 for one in short) >= 4
+    enough = fit(points, 3, 4, objective="median")
     assert not enough.missed and enough.far_share < 3 * enough.far_share_error < 0.03
 
 

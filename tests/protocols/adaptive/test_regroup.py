@@ -36,9 +36,9 @@ def test_filling_splits_the_costliest_and_stops_at_k():
     assert len(regroup.filled(cells, 2, 0.01, rng())) == 2
 
 
-def test_refuted_and_weightless_cells_die_but_never_the_last():
-    cells = cells_at([0, 0.3, 0.6], credences=[1, 0.01, 1], share_variances=[1e-4, 1e-4, 9])
-    assert places(regroup.surviving(cells)) == [0]
+def test_refuted_cells_die_but_never_the_last():
+    cells = cells_at([0, 0.3, 0.6], credences=[1, 0.01, 0.2])
+    assert places(regroup.surviving(cells)) == [0, 0.6]
     assert len(regroup.surviving(cells_at([0], credences=1e-3))) == 1
 
 
@@ -49,3 +49,16 @@ def test_a_crowd_is_capped_at_its_most_credible():
 
 def test_centres_within_their_errors_are_one():
     assert places(regroup.without_twins(cells_at([0, 0.02, 0.5], variances=0.03**2))) == [0.01, 0.5]
+
+
+def test_halves_that_await_confirming_count_toward_k():
+    sure = cells_at([-0.8, -0.4], radii=0.1, shares=[0.25, 0.25])
+    halves = cells_at([0.2, 0.5, 0.8], radii=0.1, shares=[0.17] * 3, credences=0.7)
+    assert len(regroup.explored(sure, 4, 0.01, rng())) == 4
+    assert len(regroup.explored(sure + halves, 4, 0.01, rng())) == 5
+
+
+def test_a_faint_far_cell_does_not_stop_a_split():
+    real = cells_at([-0.5, 0.0], radii=[0.05, 0.001], shares=[0.48, 0.48])
+    faint = cells_at([0.8], radii=0.001, shares=[0.04], share_variances=0.02**2)
+    assert faint.likely.all() and len(regroup.explored(real + faint, 3, 0.01, rng())) == 4

@@ -41,3 +41,13 @@ def test_every_user_has_one_question_and_the_checks_open_and_close_a_run(rounds)
 def test_more_columns_move_users_from_counting_to_summing():
     narrow, wide = (Schedule(10**6, dimension, 8, 1).allotments()[3] for dimension in (2, 50))
     assert wide.summing / wide.part > narrow.summing / narrow.part + 0.2
+
+
+def test_runs_of_the_first_edition_keep_their_larger_survey():
+    first, later = (Schedule(10**5, 10, 8, 1, edition).allotments() for edition in (1, 2))
+    assert [one[1].part for one in (first, later)] == pytest.approx([0.2, 0.12], rel=0.02)
+
+
+def test_searches_count_whole_cells_only_in_few_columns():
+    searches = [Schedule(10**5, dimension, 8, 1).allotments()[2] for dimension in (2, 10)]
+    assert ["far" in one.questions for one in searches] == [True, False]

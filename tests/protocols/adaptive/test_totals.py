@@ -44,3 +44,15 @@ def test_at_a_high_epsilon_sums_also_count():
     read = totals.read_free_shares(cells, sums, EVERYONE)
     assert read.shares == pytest.approx([0.8, 0.2, 0], abs=0.03)
     assert read.sure.tolist() == [True, True, False]
+
+
+def test_a_count_far_from_the_belief_overrules_it():
+    cells = cells_at([0], shares=[0.1], share_variances=1e-6)
+    assert totals.recounted(cells, Shares(np.array([0.3]), 1e-4, 0, 10**6)).shares > 0.29
+
+
+def test_the_users_of_a_cell_that_is_left_out_go_to_the_nearest():
+    cells, left_out = cells_at([0, 0.6], shares=[0.5, 0.4]), cells_at([0.9], shares=[0.1])
+    sized = totals.inheriting(cells, left_out)
+    assert sized.shares == pytest.approx([0.5, 0.5])
+    assert (sized.share_variances > cells.share_variances).tolist() == [False, True]
