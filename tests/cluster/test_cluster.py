@@ -1,11 +1,12 @@
 """The cluster itself, apart from any pipeline of the package."""
 
+import signal
 import subprocess
 import sys
-import time
 
 import pytest
 
+from tests.cluster.launching import PATIENCE, until
 from tests.sockets import listeners_of
 
 # Each worker leaves a file named after its process group, then holds its bundle open.
@@ -21,24 +22,28 @@ def wait(_, folder):
 
 with beam.Pipeline(argv=sys.argv[2:]) as pipeline:
     pipeline | beam.Create(range(100)) | beam.Reshuffle() | beam.Map(wait, sys.argv[1])
+os._exit(0)  # Beam leaves gRPC streams open, and their threads are not this test's subject
 """
 
 
 def test_everything_listens_on_loopback_while_both_task_managers_work(cluster, broker, tmp_path):
     servers = cluster.running() | broker.running()
     idle = len(listeners_of(servers["taskmanager-0"]))
-    command = [sys.executable, "-c", WAITING_JOB, tmp_path, *cluster.flags()]
+    command = [sys.executable, "-X", "faulthandler", "-c", WAITING_JOB, tmp_path, *cluster.flags()]
     job = subprocess.Popen(command, start_new_session=True)
     try:
         working = {f"group-{servers[name]}" for name in ("taskmanager-0", "taskmanager-1")}
-        deadline = time.monotonic() + 180
-        while {path.name for path in tmp_path.iterdir()} != working:
-            assert job.poll() is None and time.monotonic() < deadline
-            time.sleep(0.2)
+        until(job, lambda: {path.name for path in tmp_path.iterdir()} == working)
         listeners = {name: listeners_of(pid) for name, pid in servers.items()}
         submitter = listeners_of(job.pid)
         (tmp_path / "go").touch()
-        assert job.wait(120) == 0
+        assert job.wait(PATIENCE) == 0
+    except subprocess.TimeoutExpired:
+        job.send_signal(signal.SIGABRT)  # which prints where the launcher's threads stand
+        job.wait()
+        ids = [manager["id"] for manager in cluster.rest("/taskmanagers")["taskmanagers"]]
+        print(*(cluster.rest(f"/taskmanagers/{one}/thread-dump") for one in ids), sep="\n")
+        pytest.fail(f"the launcher did not end; Flink has {cluster.rest('/jobs')}")
     finally:
         job.kill()
 
