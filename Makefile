@@ -28,6 +28,7 @@ bench-tables: .venv/.test
 
 bench-ablation: bench-tables
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.ablation
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.planner
 
 bench: bench-tables build/rivals/.installed
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.accuracy $(SECTIONS)

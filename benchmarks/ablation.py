@@ -29,9 +29,10 @@ from ldp_kmeans.protocols.in_memory import run_on_points
 from ldp_kmeans.protocols.settings import Settings
 
 BLOCK = 8  # runs that share a seed
-CHANCE = 0.1  # that a run makes any one change
+CHANCE = 0.15  # that a run makes any one change
 BAD = 1.2  # times a case's median score
 LEAST_EXCESS = 0.03  # added to every excess cost, so that its log is steady near zero
+MOST_EXCESS = 1.0  # in that log, over the case's median; worse runs show in the count of bad ones
 WANTED_COVERAGE = 0.95
 
 Changes = Mapping[str, Mapping[str, object]]
@@ -50,13 +51,14 @@ HEURISTICS: Changes = {
     "New cells for strays": {"with_strays": lambda grid, known, *_: (known, grid)},
     "A second survey of a corner": {"corner": lambda *_: None},
     "Joining adjacent boxes": {"_joined": lambda grid, found, boxes: found},
-    "Giving found cells the unclaimed users": {"CLAIMED": 0},
     "A least radius for faint boxes": {"FAINT_RADIUS": 0},
-    "Discounting boxes outside the domain": {"OVERHANG": 1e9},
+    "Counting whole cells in few columns": {"SEARCH_FAR_PART": 0},
+    "The finest sums for small tables": {"FEW_VALUES": 0},
     "Shares from the reports of sums": {"read_free_shares": _unchanged},
     "Making shares add up": {"balanced": _unchanged},
     "Outliers in outer rings": {"_with_outliers": _unchanged},
     "Drift when borders move": {"DRIFT": 0},
+    "Keeping spare cells until the end": {"LEAST_FILL": 0},
     "Allowing for surprises": {"SURPRISE": 1e-9},
     "Not refuting a cell by a quiet sum": {"QUIET_EVIDENCE": -1e9},
     "Scepticism in choosing the k clusters": {"SCEPTICISM": 1},
@@ -119,7 +121,8 @@ def ablate(experiment: str, runs: int, each: Callable[..., Any]) -> None:
         raise SystemExit(f"telling the {experiment} apart takes at least {least} runs")
     blocks = runs // (BLOCK * len(TUNING_CASES))
     made, scores = zip(*each(partial(trials, experiment, blocks), TUNING_CASES))
-    excess = np.log(np.log(np.maximum(np.vstack(scores), 1)) + LEAST_EXCESS)
+    logs = (np.log(np.log(np.maximum(one, 1)) + LEAST_EXCESS) for one in scores)
+    excess = np.vstack([np.minimum(one, np.median(one) + MOST_EXCESS) for one in logs])
     bad = np.vstack([one > BAD * np.median(one) for one in scores])
     figures = [100 * part for one in (excess, bad) for part in effects(np.vstack(made), one)]
     found = sorted(zip(EXPERIMENTS[experiment](), *figures), key=lambda row: -row[1])
@@ -137,7 +140,7 @@ def ablate(experiment: str, runs: int, each: Callable[..., Any]) -> None:
     publish("adaptive.md", experiment, f"{markdown(header, rows)}\n\n{note}")
 
 
-UNSEEN_TRIED = (0.6, 0.8, 1.0, 1.2, 1.5)
+UNSEEN_TRIED = (0.4, 0.6, 0.8, 1.0, 1.2, 1.5)
 
 
 def coverages(runs: int, name: str) -> list[float]:
@@ -156,11 +159,11 @@ def coverages(runs: int, name: str) -> list[float]:
 
 
 def fit(runs: int, each: Callable[..., Any]) -> None:
-    """`UNSEEN` is to be the least at which three cases in four are covered as often as claimed."""
+    """`UNSEEN` is to be the least at which every case is covered as often as claimed."""
     covered = np.array(list(each(partial(coverages, max(runs // 200, 2)), TUNING_CASES)))
     rows = [[name, *(f"{part:.0%}" for part in row)] for name, row in zip(TUNING_CASES, covered)]
     print(markdown(["case", *UNSEEN_TRIED], rows))
-    enough = np.array(UNSEEN_TRIED)[(covered >= WANTED_COVERAGE).mean(axis=0) >= 3 / 4]
+    enough = np.array(UNSEEN_TRIED)[(covered >= WANTED_COVERAGE).all(axis=0)]
     print(f"UNSEEN = {enough[0]}" if len(enough) else "no value tried is enough")
 
 

@@ -13,11 +13,11 @@ from ldp_kmeans.protocols.settings import MAX_USERS, check_request
 
 DEFAULT_CLUSTER_RADIUS = 0.1
 
-# These are set from real runs on mixtures; docs/contributors/adaptive.md says how close they come.
+# benchmarks/planner.py fits these; docs/contributors/adaptive.md says how close they come.
 COUNT_SIGMAS = 8.0  # cuts divide a cluster among boxes, and it must beat thousands of empty ones
 SUM_SIGMAS = 2.0  # a centre has moved most of the way once its sum is this far above the noise
 SURVEY_AXES = 12  # a typical number of cuts
-WASTE = 1.3  # variance over that of a filter which knows every share and radius
+WASTE = 1.2  # variance over that of a filter which knows every share and radius
 
 
 @dataclass(frozen=True)

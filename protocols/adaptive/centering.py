@@ -15,7 +15,7 @@ MEDIAN_CLIP = 0.3  # nearly every offset becomes a unit vector, which makes it W
 # The part of the clipped-off lengths that fails to cancel, for each shape of cluster: nearly all
 # of a long thin tail, little of a round cloud's.
 LOPSIDED = np.minimum(0.8 / np.sqrt(SHAPES[:, 0]), 0.8)
-UNSEEN = 1.0  # scales the pull of uncounted tails; `benchmarks.ablation fit` asks for at least 0.6
+UNSEEN = 0.6  # scales the pull of uncounted tails; fitted by `benchmarks.ablation fit`
 
 MODEL_DOUBT = 0.05  # relative error of a step, and of a radius, that no number of users removes
 ZOOM_DOUBT = 0.2  # a radius predicted after a long step is a small difference of large numbers

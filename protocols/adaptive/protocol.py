@@ -105,8 +105,8 @@ class Adaptive(Protocol):
         }
         parts, oracles = allotment.questions, {}
         if self.settings.users * self.settings.dimension <= FEW_VALUES:
-            seed = int(rng.integers(1 << 53))
-            oracles["offsets"] = CellSums.finest(self.settings.epsilon, *cells.centers.shape, seed)
+            seed, (count, dimension) = int(rng.integers(1 << 53)), cells.centers.shape
+            oracles["offsets"] = CellSums.finest(self.settings.epsilon, count, dimension, seed)
         return [
             PlannedQuestion(name, queries[name], span, oracles.get(name))
             for name, span in zip(parts, spans(list(parts.values())))
@@ -148,8 +148,8 @@ class Adaptive(Protocol):
             share_errors=np.sqrt(sized.share_variances),
             errors=centering.errors(cells),
             radii=np.sqrt(cells.squares + cells.outlier_squares),
-            far_share=far and far.share,
-            far_share_error=far and far.error,
+            far_share=far.share if far else None,
+            far_share_error=far.error if far else None,
             missed=bool(far and far.alarming) or misspent(cells, left_out, k),
         )
 
