@@ -103,7 +103,7 @@ def test_every_flag_is_still_there_and_no_more_are_required(version):
         assert all(released.get(flag) == "required" for flag in required), name
 
 
-@pytest.mark.parametrize("name", ["run-fleet", "run-wide"])
+@pytest.mark.parametrize("name", ["run-adaptive", "run-fleet", "run-wide"])
 def test_a_run_of_the_second_version_is_finished(tmp_path, name):
     folder = shutil.copytree(SECOND / name, tmp_path / name)
     run, wide = RunDirectory.load(str(folder)), name == "run-wide"
@@ -136,4 +136,4 @@ def test_models_and_a_memory_of_the_second_version_open_whole(tmp_path):
     assert np.bincount(cosine.predict(50 * support.wide_blobs(30))).tolist() == [10] * 3
     device = Device(shutil.copy(SECOND / "device.sqlite", tmp_path), max_epsilon=4, budget=4)
     report = device.respond((SECOND / "run-fleet/rounds/000.json").read_bytes(), None)
-    assert (report.hex(), device.spent) == ("025cc48111304b7bdf005a42c9c2fe92cdc566", 4)
+    assert (report.hex(), device.spent) == ("026100f55c90af4db80006361949c4e0347a18", 4)
