@@ -3,6 +3,7 @@
 python -m benchmarks.speed [rivals] [scale] [flink]
 """
 
+import compileall
 import json
 import shutil
 import sys
@@ -20,6 +21,7 @@ from benchmarks.harness import (
     COMMAND,
     RIVAL_PYTHON,
     RIVALS,
+    ROOT,
     WORK,
     as_input,
     machine,
@@ -217,6 +219,8 @@ def flink() -> None:
 
 if __name__ == "__main__":
     sections = {"rivals": rivals, "scale": scale, "flink": flink}
+    for package in ROOT.glob("*/__init__.py"):
+        compileall.compile_dir(package.parent, quiet=1)  # as pip does for the other side
     shutil.rmtree(FOLDER, ignore_errors=True)
     for section in sys.argv[1:] or sections:
         if section == "rivals" or has_table("flights3m"):

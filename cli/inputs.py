@@ -15,7 +15,6 @@ from ldp_kmeans.protocols.settings import Settings, Start
 from ldp_kmeans.schemas import spreadsheet
 from ldp_kmeans.schemas.model_file import MODEL_FILE
 from ldp_kmeans.schemas.results import CENTERS_FILE, OWN_COLUMNS
-from ldp_kmeans.server.kafka import KafkaTopic
 from ldp_kmeans.server.results import is_from_seeded_run, load_model
 from ldp_kmeans.tables import open_table
 
@@ -48,15 +47,6 @@ def settings_of(
         start=_read_start(arguments.init, domain) if arguments.init else None,
         **{name: getattr(arguments, name) for name in _SETTINGS_FLAGS},
     )
-
-
-def topic_of(arguments: argparse.Namespace) -> KafkaTopic | None:
-    if not (arguments.kafka or arguments.topic or arguments.kafka_config):
-        return None
-    if not (arguments.kafka and arguments.topic):
-        raise InputError("Kafka needs both --kafka HOST:PORT and --topic NAME")
-    config_file = arguments.kafka_config and storage.absolute(arguments.kafka_config)
-    return KafkaTopic(arguments.kafka, arguments.topic, config_file)
 
 
 def warn_if_hopeless(settings: Settings) -> None:

@@ -5,10 +5,10 @@ import importlib
 import logging
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from ldp_kmeans.cli import terminal
+from ldp_kmeans.cli import terminal, tuning
 
 _LOGS_FAILED_STEPS = (
     "apache_beam.runners.common",
@@ -17,7 +17,13 @@ _LOGS_FAILED_STEPS = (
 )
 _LOGS_FAILED_JOBS = ("portable_runner", "subprocess_server")
 # Beam loads these if it finds them, for connectors that no command uses: a third of its start-up.
-_UNUSED_EXTRAS = ("pandas", "pymongo", "bson")
+_UNUSED_EXTRAS = ("pandas", "pymongo", "bson", "apache_beam.io.gcp.bigquery")
+# Only a cluster's runner uses these, to stage a job. `storage` has clients of its own.
+_CLOUD_FILESYSTEMS = (
+    "apache_beam.io.aws.s3filesystem",
+    "apache_beam.io.azure.blobstoragefilesystem",
+    "apache_beam.io.gcp.gcsfilesystem",
+)
 
 
 class _Warnings(logging.Handler):
@@ -27,15 +33,15 @@ class _Warnings(logging.Handler):
 
 def beam_options(arguments: Sequence[str]) -> Any:
     """Imports Beam, and parses its flags."""
-    return _runner().parse_options(arguments)
+    return _runner(arguments).parse_options(arguments)
 
 
 def set_up_filesystems(arguments: Sequence[str]) -> None:
     """Checks Beam's flags before any file is opened, since some filesystems need them."""
-    _runner().set_up_filesystems(arguments)
+    _runner(arguments).set_up_filesystems(arguments)
 
 
-def _runner() -> Any:
+def _runner(arguments: Sequence[str]) -> Any:
     if not logging.getLogger().handlers:
         # This also keeps back Beam's remarks about extras that are not installed.
         handler = logging.StreamHandler()
@@ -46,7 +52,12 @@ def _runner() -> Any:
         logging.basicConfig(handlers=[handler])
         logging.getLogger("ldp_kmeans.pipelines").addHandler(_Warnings())
     with _lean_imports():
-        return importlib.import_module("ldp_kmeans.pipelines.runner")
+        runner = importlib.import_module("ldp_kmeans.pipelines.runner")
+    tuning.tune_process()
+    for name in _CLOUD_FILESYSTEMS if arguments else ():
+        with suppress(ImportError):
+            importlib.import_module(name)
+    return runner
 
 
 @contextmanager
@@ -54,7 +65,7 @@ def _lean_imports() -> Iterator[None]:
     if "apache_beam" in sys.modules:
         yield
         return
-    hidden = [name for name in _UNUSED_EXTRAS if name not in sys.modules]
+    hidden = [name for name in _UNUSED_EXTRAS + _CLOUD_FILESYSTEMS if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     gc.disable()
     try:

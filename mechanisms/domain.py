@@ -17,6 +17,7 @@ SCALES = ("raw", "bounds")
 METRICS = ("euclidean", "cosine")
 WHY_BOUNDS = "they cannot be read from the data, since a minimum or maximum is one person's value"
 _LARGEST = 1e100  # squares and their sums stay finite
+_LARGEST_SINGLE = 1e12  # the same in float32, with all digits kept
 _CHUNK_VALUES = 1 << 16
 # Unit vectors kept as float16, as bytes or to two decimals are this far past the radius at most.
 # They are shortened like any other, but not counted as clipped.
@@ -113,6 +114,22 @@ class Domain:
 
     def embed(self, values: np.ndarray) -> Embedded:
         """Clips raw rows to the domain and maps them into the unit ball."""
+        if self.radius is None:
+            return self._embed_any(values)
+        # An ordinary vector needs one factor. No row's result depends on the other rows.
+        cosine = self.metric == "cosine"
+        with np.errstate(all="ignore"):
+            single = np.ascontiguousarray(values, np.float32)
+            lengths = np.sqrt(squared_lengths(single))
+            divisors = lengths if cosine else np.maximum(lengths, np.float32(self.radius))
+            points = single / divisors[:, None]
+        ordinary = (divisors > 1 / _LARGEST_SINGLE) & (divisors < _LARGEST_SINGLE)
+        points[~ordinary], unusable, clipped = self._embed_any(values[~ordinary])
+        if not cosine:
+            clipped += int((lengths[ordinary] > np.float64(self.radius) * (1 + _ROUNDING)).sum())
+        return Embedded(points, unusable, clipped)
+
+    def _embed_any(self, values: np.ndarray) -> Embedded:
         points = np.empty(values.shape, np.float32)
         unusable = clipped = 0
         step = max(_CHUNK_VALUES // self.dimension, 512)

@@ -34,6 +34,21 @@ def transform_rows(rows: np.ndarray) -> np.ndarray:
     return (_matrix(width // inner) @ halfway).reshape(rows.shape)
 
 
+def transform_under(rows: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """For each row of `signs` in turn, `transform_rows` of the rows times those signs.
+
+    The signs go into the small matrices. With the users between a row's two indices, both products
+    are long ones, and nothing is moved until the end.
+    """
+    users, width = rows.shape
+    inner = 1 << width.bit_length() // 2
+    parts = rows.reshape(users, -1, inner).transpose(1, 0, 2)
+    for turn in signs.reshape(len(signs), -1, inner, 1):
+        halfway = (parts @ (turn * _matrix(inner))).reshape(width // inner, -1)
+        parts = (_matrix(width // inner) @ halfway).reshape(parts.shape)
+    return parts.transpose(1, 0, 2).reshape(users, width)
+
+
 @cache
 def packed_rows(width: int) -> np.ndarray:
     """Each row of H as 64-bit words, low bits first, with a set bit for each -1."""

@@ -27,7 +27,8 @@ _TURNS = 2  # one leaves a flat vector's image lumpy
 _PRICE_OF_A_DOUBLING = 0.04  # of the variance, since it doubles a device's work
 _FAVOURED_STEP = 1.25  # the variance is flat about its least, so few counts need trying
 _VAST = 1 << 20  # in this dimension a direction's coordinates are as good as normal
-_CHUNK_SCORES = 1 << 16  # they stay in the processor's cache
+_CHUNK_SCORES = 1 << 17  # they stay in the processor's cache
+_BYTE_SIGNS = (1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,9 @@ class HadamardSums(SumOracle):
         return best.T
 
     def _scores(self, vectors: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        turned = np.zeros((len(keys), self.width), np.float32)
-        turned[:, : self.dimension] = vectors
-        for signs in self._rotation:
-            turned = hadamard.transform_rows(turned * signs)
+        if self.dimension < self.width:
+            vectors = np.pad(vectors, [(0, 0), (0, self.width - self.dimension)])
+        turned = hadamard.transform_under(vectors, self._rotation)
         frames = _signs(_user_words(keys, np.arange(self.directions // 64)))
         frames = frames.reshape(len(keys), -1, self.width)
         frames *= turned[:, None]
@@ -150,8 +150,9 @@ def _user_words(keys: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def _signs(words: np.ndarray) -> np.ndarray:
     """-1 for each set bit of a row of words, low bits first, and 1 for each other."""
-    bits = np.unpackbits(words.astype("<u8").view(np.uint8), axis=1, bitorder="little")
-    return (1 - 2 * bits.view(np.int8)).astype(np.float32)
+    return _BYTE_SIGNS.take(words.astype("<u8").view(np.uint8), axis=0).reshape(
+        len(words), 64 * words.shape[1]
+    )
 
 
 def _largest(scores: np.ndarray, count: int) -> np.ndarray:
@@ -170,4 +171,5 @@ def _largest(scores: np.ndarray, count: int) -> np.ndarray:
             kept[tied[:, None], order[:, count:]] = False
             chosen = np.flatnonzero(kept)
         chosen = chosen.reshape(users, count) - directions * np.arange(users)[:, None]
-    return 2 * chosen + (np.take_along_axis(scores, chosen, axis=1) < 0)
+    negative = scores.ravel().take(chosen + directions * np.arange(users)[:, None]) < 0
+    return 2 * chosen + negative

@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,6 +14,8 @@ from ldp_kmeans.tables.users import ALL_SLOTS, Roster, RowCounts
 
 _DEPTH = 48  # items waiting in all; every other one is a block of up to 10 MB
 _END_OF_PIECE = None
+# A reader waits this long for the interpreter's lock after each of NumPy's steps, while Beam loads.
+_SWITCH_SECONDS = 2e-4
 
 Tell = Callable[[RowCounts], None]
 
@@ -43,12 +46,15 @@ class ReadAhead:
         self._stopping = threading.Event()
 
     def __enter__(self) -> "ReadAhead":
+        self._usual_switch = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
         for thread in self._threads:
             thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
+        sys.setswitchinterval(self._usual_switch)
         for thread, waiting in zip(self._threads, self._waiting):
             while thread.is_alive():
                 with contextlib.suppress(queue.Empty):

@@ -1,6 +1,7 @@
 """A round's public parameters, and the steps that devices and aggregators take under them."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ldp_kmeans.mechanisms.oracle import Oracle, SymbolOracle, Tally
 from ldp_kmeans.protocols.queries import Query
 
 MAX_QUESTIONS = 4096  # in a round; weighted-centers asks one for each axis, radius and repetition
-_CHUNK_VALUES = 1 << 18  # a chunk's temporaries stay in the processor's cache
+_CHUNK_VALUES = 1 << 19  # a chunk's temporaries stay in the processor's cache
 _CHUNK_USERS = (512, 16384)
 
 
@@ -46,6 +47,18 @@ class Question:
         encoded = self.query.encode(points, tickets)
         return self.oracle.privatize(encoded, usable, self.keys(tickets), coins)
 
+    def randomize(self, asked: Sequence[Block], coins: Coins) -> Tally:
+        """Stands in for these users' devices: each draws a report, and only the tally leaves."""
+        points, tickets = asked[0].points, asked[0].tickets
+        if len(asked) > 1:
+            points = np.concatenate([block.points for block in asked])
+            tickets = np.concatenate([block.tickets for block in asked])
+        total = self.oracle.empty()
+        for part in chunks(*points.shape):
+            reports = self.respond(points[part], tickets[part], coins)
+            total += self.oracle.tally(reports, self.keys(tickets[part]))
+        return total
+
     def respond_blank(self, tickets: np.ndarray, coins: Coins) -> np.ndarray:
         """Uniformly random symbols, which say nothing of any point."""
         if not isinstance(self.oracle, SymbolOracle):
@@ -72,17 +85,21 @@ class Round:
         return min(starts), max(stops)
 
     def randomize(self, block: Block, coins: Coins) -> Iterator[tuple[int, Tally]]:
-        """Stands in for a block's devices: each user draws a report, and only tallies leave."""
+        """Each question's tally of this block's users."""
+        for number, asked in self.batches([block]):
+            yield number, self.questions[number].randomize(asked, coins)
+
+    def batches(self, blocks: Sequence[Block]) -> Iterator[tuple[int, list[Block]]]:
+        """Each question's users among the blocks, with small parts gathered into a chunk."""
         for number, question in enumerate(self.questions):
-            asked = block.within(question.slots)
-            if not len(asked):
-                continue
-            total = question.oracle.empty()
-            for part in chunks(*asked.points.shape):
-                tickets = asked.tickets[part]
-                reports = question.respond(asked.points[part], tickets, coins)
-                total += question.oracle.tally(reports, question.keys(tickets))
-            yield number, total
+            batch: list[Block] = []
+            for asked in filter(len, (block.within(question.slots) for block in blocks)):
+                if batch and sum(map(len, [*batch, asked])) > _chunk_users(asked.points.shape[1]):
+                    yield number, batch
+                    batch = []
+                batch.append(asked)
+            if batch:
+                yield number, batch
 
     def complete(self, tallies: Mapping[int, Tally]) -> list[Tally]:
         """A tally for every question, in order, including those that nobody answered."""
@@ -93,5 +110,10 @@ class Round:
 
 
 def chunks(users: int, dimension: int) -> Iterator[slice]:
-    step = min(max(_CHUNK_VALUES // dimension, _CHUNK_USERS[0]), _CHUNK_USERS[1])
+    """Equal parts, as a short last one would cost nearly as much as a whole."""
+    step = math.ceil(users / math.ceil(users / _chunk_users(dimension))) if users else 1
     return (slice(start, start + step) for start in range(0, users, step))
+
+
+def _chunk_users(dimension: int) -> int:
+    return min(max(_CHUNK_VALUES // dimension, _CHUNK_USERS[0]), _CHUNK_USERS[1])

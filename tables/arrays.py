@@ -50,7 +50,8 @@ def point_matrix(
     if len(columns) == 1 and (only := columns[fields[0].key]).ndim == 2:
         elements = [field.element for field in fields]
         whole = elements == list(range(only.shape[1]))
-        return (only if whole else only[:, np.array(elements)]).astype(np.float64)
+        chosen = only if whole else only[:, np.array(elements)]
+        return chosen if chosen.dtype == np.float32 else chosen.astype(np.float64)
     matrix = np.empty((rows, len(fields)), order="F")
     for position, field in enumerate(fields):
         column = columns[field.key]

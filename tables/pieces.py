@@ -16,7 +16,7 @@ from ldp_kmeans.tables.user_ids import ids_from_objects
 
 
 class Rows(NamedTuple):
-    values: np.ndarray  # (rows, columns) float64 in any memory order; NaN where a cell is empty
+    values: np.ndarray  # (rows, columns) floats in any memory order; NaN where a cell is empty
     user_ids: pa.Array | None  # strings, none of them missing
     first_row: int  # of this block within its piece
 

@@ -82,13 +82,14 @@ class RunRound(WithSettings):
         check_enrolment(cohort, self._settings.domain)
         if cohort.windowing.windowfn != progress.windowing.windowfn:
             raise InputError("the users are in windows; apply FirstRound to them, not the pipeline")
-        randomize = beam.FlatMap(
-            _randomize, beam.pvalue.AsDict(progress), Coins(self._settings.seed)
-        )
+        randomize = self._randomizer(beam.pvalue.AsDict(progress), Coins(self._settings.seed))
         tallies = cohort | "Randomize" >> randomize | "Tally" >> beam.CombinePerKey(AddTallies())
         return progress | "Update" >> beam.Map(
             _update, beam.pvalue.AsList(tallies), self._light_settings, self._listener()
         )
+
+    def _randomizer(self, runs: beam.pvalue.AsDict, coins: Coins) -> beam.PTransform:
+        return beam.FlatMap(_randomize, runs, coins)
 
     def _listener(self) -> Callable[[Progress], None]:
         return lambda progress: None

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.answering import accept
-    from ldp_kmeans.cli import inputs, reporting, table_inputs
+    from ldp_kmeans.cli import kafka_inputs, reporting, table_inputs
     from ldp_kmeans.fleet import play_devices
     from ldp_kmeans.mechanisms.tickets import TicketKey
     from ldp_kmeans.server.run_directory import RunDirectory
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
         roster,
         dropout=arguments.dropout,
         turnout=arguments.turnout,
-        topic=inputs.topic_of(arguments),
+        topic=kafka_inputs.topic_of(arguments),
         tell=watcher,
     )
     if played.repeated and not played.answered:

@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         extra.load(module)
 
     from ldp_kmeans import storage
-    from ldp_kmeans.cli import html, inputs, status_page
+    from ldp_kmeans.cli import html, kafka_inputs, status_page
     from ldp_kmeans.server.collector import service
     from ldp_kmeans.server.collector.app import Pages, make_app
     from ldp_kmeans.server.collector.desk import Desk
@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
     directory = RunDirectory.load(arguments.run)
     job, passes, series = _job(arguments), _passes(arguments), _series(arguments)
     storage.check_writable(directory.path)
-    topic = inputs.topic_of(arguments)
+    topic = kafka_inputs.topic_of(arguments)
     if topic:
         topic.check()
     with service.listen(arguments.host, arguments.port) as listener:

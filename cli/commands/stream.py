@@ -37,12 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ldp_kmeans.cli import inputs, reporting
+    from ldp_kmeans.cli import kafka_inputs, reporting
     from ldp_kmeans.server.feeds import FolderFeed
     from ldp_kmeans.server.run_directory import RunDirectory
 
     directory, pace = RunDirectory.load(arguments.run), pace_flags.pace_of(arguments)
-    feed = inputs.topic_of(arguments) or FolderFeed(directory.reports_folder)
+    feed = kafka_inputs.topic_of(arguments) or FolderFeed(directory.reports_folder)
     options = startup.beam_options([*arguments.beam_arguments, "--streaming"])
 
     from ldp_kmeans.pipelines.stream import stream

@@ -80,3 +80,15 @@ def test_nearest_agrees_with_brute_force(count, offset):
     centers = offset + size * rng.normal(size=(count, 3))
     expected = np.linalg.norm(points[:, None] - centers, axis=2).argmin(axis=1)
     assert (nearest(points, centers) == expected).mean() > 0.999
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+def test_a_vector_is_embedded_alike_whatever_the_other_rows_and_its_float_type(metric):
+    domain = Domain.sphere("abc") if metric == "cosine" else Domain.ball("abc", 5)
+    usual = np.array([[0.3, 0.4, 0], [30, 40, 0]], np.float32)
+    odd = np.array([[3e200, 4e200, 0], [3e-200, 4e-200, 0], [np.nan, 1, 1], [np.inf, 1, 1]])
+    points, unusable, clipped = domain.embed(np.vstack([usual, odd]))
+    assert np.array_equal(points[:2], domain.embed(usual).points)
+    lengths = [1, 1, 1, 1] if metric == "cosine" else [0.1, 1, 1, 0]
+    assert points[:4] == pytest.approx(np.outer(lengths, [0.6, 0.8, 0]), abs=1e-6)
+    assert np.isnan(points[4:]).all() and (unusable, clipped) == (2, 2 * (metric != "cosine"))

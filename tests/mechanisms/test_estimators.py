@@ -115,6 +115,14 @@ def test_alignment_matches_a_simulation(dimension, directions, favoured):
     assert alignment(dimension, directions, favoured) == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.parametrize("width", [64, 128])
+def test_transforms_under_signs_are_products_with_the_matrix(width):
+    rng, matrix = np.random.default_rng(0), hadamard_matrix(width)
+    rows, signs = rng.integers(-9, 9, (5, width)), rng.choice([-1, 1], (2, width))
+    found = hadamard.transform_under(rows.astype(np.float32), signs.astype(np.float32))
+    assert np.array_equal(found, ((rows * signs[0]) @ matrix * signs[1]) @ matrix)
+
+
 def test_hadamard_transform_is_the_matrix():
     values = np.random.default_rng(0).integers(-9, 9, 64)
     assert np.array_equal(hadamard.transform(values), hadamard_matrix(64) @ values)

@@ -1,0 +1,55 @@
+"""Settings of the whole process that speed a local job up. A library could not make them."""
+
+import ctypes
+import functools
+import platform
+from types import MethodType
+from typing import Any
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
+_KEPT_BYTES, _LARGEST_REUSED = 128 << 20, 32 << 20
+_SAMPLING_MS = 1
+
+
+@functools.cache
+def tune_process() -> None:
+    """Call it once Beam is loaded."""
+    _reuse_freed_memory()
+    _remember_dofn_specs()
+    _end_bundles_promptly()
+
+
+def _reuse_freed_memory() -> None:
+    """Otherwise each block's arrays go back to the kernel, which must clear new pages for more."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, _LARGEST_REUSED)
+        mallopt(_TRIM_THRESHOLD, _KEPT_BYTES)
+
+
+def _remember_dofn_specs() -> None:
+    """Beam inspects every method of every step for state and timers, several times over.
+
+    That is a tenth of a `fit`, and the answer is the same for all steps of one class.
+    """
+    from apache_beam.transforms import userstate
+
+    inspect, known = userstate.get_dofn_specs, {}
+
+    def specs(dofn: Any) -> Any:
+        if any(isinstance(held, MethodType) for held in getattr(dofn, "__dict__", {}).values()):
+            return inspect(dofn)
+        if type(dofn) not in known:
+            known[type(dofn)] = inspect(dofn)
+        return tuple(map(set, known[type(dofn)]))
+
+    userstate.get_dofn_specs = specs
+
+
+def _end_bundles_promptly() -> None:
+    """Every bundle ends by waiting for a profiling thread, which sleeps for up to 200 ms."""
+    from apache_beam.runners.worker import statesampler
+
+    start = statesampler.StateSampler.__init__
+    if start.__defaults__ == (statesampler.DEFAULT_SAMPLING_PERIOD_MS,):
+        start.__defaults__ = (_SAMPLING_MS,)
