@@ -36,8 +36,8 @@ bench: bench-tables build/rivals/.installed
 bench-fleets: bench-tables
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.fleets $(SECTIONS)
 
-bench-devices: bench-tables
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.devices $(SECTIONS)
+bench-devices: .venv/.test
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.devices
 
 bench-speed: bench-tables build/rivals/.installed
 	$(BIN)/python -m benchmarks.speed $(SECTIONS)

@@ -1,89 +1,21 @@
-"""The true local model's figures, for docs/operators/devices.md: `make bench-devices`.
-
-python -m benchmarks.devices [accuracy] [advance]
-"""
+"""The time that `advance` takes, for docs/operators/devices.md: `make bench-devices`."""
 
 import os
 import shutil
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from itertools import product
-from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 
-from benchmarks.cases import CASES, mixture, scorer
+from benchmarks.cases import mixture
 from benchmarks.harness import (
     COMMAND,
     WORK,
     as_input,
-    centers_in,
     machine,
-    markdown,
     process,
     publish,
-    ratio,
 )
 
-RUNS, FIT_RUNS, TIMED_RUNS = 5, 9, 3
-DROPOUT = 0.3
-TABLES = {"geonames": "places-16", "flights3m": "flights"}
-MODES = {  # name: (over devices, the part of users left out)
-    "`fit`": (False, 0.0),
-    "devices": (True, 0.0),
-    "`fit` on 70% of the rows": (False, DROPOUT),
-    "devices, 30% silent and every file twice": (True, DROPOUT),
-}
-
-
-def over_devices(run: Path, file: Path, flags: list[object], unreliable: bool) -> None:
-    """open, then respond and advance in turn, each a process of its own."""
-    process(COMMAND, "open", run, *flags)
-    while not (run / "report.json").exists():
-        before = set(run.glob("reports/*.avro"))
-        process(COMMAND, "respond", run, file, "--dropout", DROPOUT * unreliable)
-        for sent in set(run.glob("reports/*.avro")) - before if unreliable else ():
-            shutil.copy(sent, sent.with_name(f"again-{sent.name}"))
-        process(COMMAND, "advance", run, "--force")
-
-
-def thinned(file: Path, left_out: float, folder: Path) -> Path:
-    if not left_out:
-        return file
-    rows = pq.read_table(file)
-    folder.mkdir(parents=True)
-    pq.write_table(
-        rows.filter(np.random.default_rng().random(len(rows)) >= left_out), folder / file.name
-    )
-    return folder / file.name
-
-
-def mode_scores(task: tuple[str, str]) -> str:
-    name, mode = task
-    case, scores = CASES[TABLES[name]], []
-    data, folder = case.load(), WORK / f"devices-{name}-{list(MODES).index(mode)}"
-    file, limits = as_input(data, folder)
-    score, flags = scorer(data.points, case.k), [*limits, "--k", case.k, "--epsilon", case.epsilon]
-    devices, left_out = MODES[mode]
-    for _ in range(RUNS if devices else FIT_RUNS):
-        shutil.rmtree(folder, ignore_errors=True)
-        if devices:
-            over_devices(folder, file, [*flags, "--users", len(data.points)], bool(left_out))
-        else:
-            process(COMMAND, "fit", thinned(file, left_out, folder), *flags, "--output", folder)
-        scores.append(score(centers_in(folder)))
-    shutil.rmtree(folder)
-    return f"{ratio(np.median(scores))} ({ratio(min(scores))} to {ratio(max(scores))})"
-
-
-def accuracy(pool: ProcessPoolExecutor) -> None:
-    cells = np.reshape(list(pool.map(mode_scores, product(TABLES, MODES))), (len(TABLES), -1))
-    rows = [
-        [name, CASES[case].k, CASES[case].epsilon, *row]
-        for (name, case), row in zip(TABLES.items(), cells)
-    ]
-    publish("devices.md", "accuracy", markdown(["table", "k", "epsilon", *MODES], rows))
+TIMED_RUNS = 3
 
 
 def cpu_seconds(*words: object) -> tuple[float, str]:
@@ -95,7 +27,7 @@ def cpu_seconds(*words: object) -> tuple[float, str]:
     return spent - before.children_user - before.children_system, output
 
 
-def advance_time(_: ProcessPoolExecutor) -> None:
+def advance_time() -> None:
     data, folder, advances, fits = mixture(10**6, 10, 8, 10), WORK / "advance", [], []
     file, limits = as_input(data, folder)
     flags = [*limits, "--columns", ",".join(data.domain.columns), "--protocol", "one-round"]
@@ -120,9 +52,5 @@ def advance_time(_: ProcessPoolExecutor) -> None:
     publish("devices.md", "advance", text)
 
 
-SECTIONS = {"accuracy": accuracy, "advance": advance_time}
-
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as workers:
-        for section in sys.argv[1:] or SECTIONS:
-            SECTIONS[section](workers)
+    advance_time()

@@ -1,4 +1,4 @@
-"""Fleets that come and go, for fleets.md, and cost against rounds, for few-rounds.md.
+"""Fleets that come and go, and cost against rounds, for docs/operators/fleets.md.
 
 python -m benchmarks.fleets [fleets] [alarms] [rounds]
 
@@ -25,7 +25,7 @@ from ldp_kmeans.protocols.settings import Settings
 
 RUNS, ALARM_RUNS = 20, 100
 DEVICES, K, EPSILON = 100_000, 8, 4
-CAPS = (1, 2, 3, 4, 8, None)
+CAPS = (1, 2, 3, 4, 8)
 
 # From each device's time zone, as a part of the day, and the number of rounds: who sees which.
 Habit = Callable[[np.ndarray, int, np.random.Generator], np.ndarray]
@@ -173,8 +173,8 @@ def rounds() -> None:
             requests = (settings_for(data, case.k, case.epsilon, cap) for _ in range(RUNS))
             rows[-1].append(spread([score(fitted(data, settings)) for settings in requests]))
         print(*rows[-1], flush=True)
-    header = ["case", "users", "d", "k", "epsilon", *(cap or "no cap" for cap in CAPS)]
-    publish("few-rounds.md", "rounds", markdown(header, rows))
+    header = ["case", "users", "d", "k", "epsilon", *CAPS]
+    publish("fleets.md", "rounds", markdown(header, rows))
 
 
 SECTIONS = {"fleets": fleets, "alarms": alarms, "rounds": rounds}

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.cases import SCORED_POINTS, cost, unit_ball
-from ldp_kmeans.cli.terminal import table
+from benchmarks.harness import markdown, publish, spread
 from ldp_kmeans.mechanisms.geometry import into_ball, squared_distances
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import run_on_points
@@ -111,13 +111,11 @@ def summary(runs: list[list[Night]]) -> dict[str, str]:
     found_next = [K - 1 in run[APPEARS].ids for run in runs]
     vanished = [_reported(run, 0, VANISHES - 1, VANISHES) == "vanished" for run in runs]
     return {
-        "cold, median": f"{np.median(cold):.3f}",
-        "warm, median": f"{np.median(warm):.3f}",
-        "cold, mean": f"{cold.mean():.3f}",
-        "warm, mean": f"{warm.mean():.3f}",
+        "cost, cold": spread(cold.ravel()),
+        "cost, warm": spread(warm.ravel()),
         "nights on which warm is better": f"{(warm < cold).sum()} of {warm.size}",
-        f"night {APPEARS} alone: cold, median": f"{np.median(cold[APPEARS - 2]):.3f}",
-        f"night {APPEARS} alone: warm, median": f"{np.median(warm[APPEARS - 2]):.3f}",
+        f"cost on night {APPEARS}, cold": spread(cold[APPEARS - 2]),
+        f"cost on night {APPEARS}, warm": spread(warm[APPEARS - 2]),
         "new cluster reported on its night": f"{sum(appeared)} of {len(runs)}",
         "new cluster found by the night after": f"{sum(found_next)} of {len(runs)}",
         "lost cluster reported on its night": f"{sum(vanished)} of {len(runs)}",
@@ -132,14 +130,16 @@ def _reported(run: list[Night], number: int, seen_on: int, night: int) -> str | 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5, help="of 14 nights, for each case")
+    parser.add_argument("--runs", type=int, default=10, help="of 14 nights, for each case")
     seeds = range(parser.parse_args().runs)
     columns = []
     for case in CASES:
         with tempfile.TemporaryDirectory() as state:
             runs = [list(simulate(case, seed, Nights(f"{state}/{seed}"))) for seed in seeds]
-        columns.append({name: str(value) for name, value in case._asdict().items()} | summary(runs))
-    print(table([[name, *(column[name] for column in columns)] for name in columns[0]], left=1))
+        columns.append(summary(runs))
+    header = ["", *(f"{case.dimension} columns, epsilon {case.epsilon}" for case in CASES)]
+    rows = ([name, *(column[name] for column in columns)] for name in columns[0])
+    publish("nightly.md", "warm", markdown(header, rows))
 
 
 if __name__ == "__main__":

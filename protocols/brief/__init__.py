@@ -1,4 +1,4 @@
-"""The adaptive protocol in few rounds. See docs/operators/few-rounds.md."""
+"""The adaptive protocol in few rounds. See docs/operators/fleets.md."""
 
 from ldp_kmeans.protocols.brief.protocol import Brief, within_rounds
 

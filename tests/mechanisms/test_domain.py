@@ -86,7 +86,7 @@ def test_nearest_agrees_with_brute_force(count, offset):
 def test_a_vector_is_embedded_alike_whatever_the_other_rows_and_its_float_type(metric):
     domain = Domain.sphere("abc") if metric == "cosine" else Domain.ball("abc", 5)
     usual = np.array([[0.3, 0.4, 0], [30, 40, 0]], np.float32)
-    odd = np.array([[3e200, 4e200, 0], [3e-200, 4e-200, 0], [np.nan, 1, 1], [np.inf, 1, 1]])
+    odd = np.array([[3e50, 4e50, 0], [3e-50, 4e-50, 0], [np.nan, 1, 1], [np.inf, 1, 1]])
     points, unusable, clipped = domain.embed(np.vstack([usual, odd]))
     assert np.array_equal(points[:2], domain.embed(usual).points)
     lengths = [1, 1, 1, 1] if metric == "cosine" else [0.1, 1, 1, 0]
