@@ -5,6 +5,7 @@ import logging
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +16,7 @@ from ldp_kmeans.pipelines import failures
 from ldp_kmeans.pipelines.flink import Flink
 
 _STOP_SECONDS = 60
+_CLOSE_SECONDS = 5
 _log = logging.getLogger(__name__)
 
 
@@ -93,8 +95,10 @@ def follow(result: Any, done: Callable[[], bool], stop: Callable[[], None], ever
         except Exception as error:
             errors.append(error)
         ended.set()
+        _read_to_the_end(result)
 
-    threading.Thread(target=wait, daemon=True).start()
+    waiting = threading.Thread(target=wait, daemon=True)
+    waiting.start()
     try:
         with sigterm_as_interrupt():
             while not ended.wait(every) and not done():
@@ -107,6 +111,13 @@ def follow(result: Any, done: Callable[[], bool], stop: Callable[[], None], ever
             with contextlib.suppress(grpc.RpcError):
                 stop()
             ended.wait(_STOP_SECONDS)
+        waiting.join(_CLOSE_SECONDS)
+
+
+def _read_to_the_end(result: Any) -> None:
+    """Beam leaves its stream of job states open, and gRPC can deadlock on one as Python exits."""
+    with contextlib.suppress(grpc.RpcError):
+        deque(getattr(result, "_state_stream", ()), maxlen=0)
 
 
 @contextlib.contextmanager

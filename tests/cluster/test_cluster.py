@@ -22,7 +22,7 @@ def wait(_, folder):
 
 with beam.Pipeline(argv=sys.argv[2:]) as pipeline:
     pipeline | beam.Create(range(100)) | beam.Reshuffle() | beam.Map(wait, sys.argv[1])
-os._exit(0)  # Beam leaves gRPC streams open, and their threads are not this test's subject
+os._exit(0)  # Beam leaves a stream open, on which gRPC now and then deadlocks as Python exits
 """
 
 

@@ -3,6 +3,7 @@ import bz2
 import socket
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import apache_beam as beam
 import pytest
@@ -166,3 +167,9 @@ def test_a_job_that_someone_else_cancelled_has_failed():
     (result := Endless()).cancelled.set()
     with pytest.raises(runner.JobFailed, match="CANCELLED"):
         following.follow(result, lambda: False, lambda: None, 1)
+
+
+def test_a_finished_jobs_stream_of_states_is_not_left_open():
+    result = SimpleNamespace(wait_until_finish=lambda: "DONE", _state_stream=iter(["the end"]))
+    following.follow(result, lambda: False, lambda: None, 0.01)
+    assert list(result._state_stream) == []
