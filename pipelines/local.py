@@ -57,6 +57,11 @@ class Link:
         return _Parked(block.points, block.tickets, self.token)
 
 
+def on_its_own(block: Block) -> Block:
+    """Fit to be kept. A cohort that never left the reading stage holds on to all its block."""
+    return Block(block.points.copy(), block.tickets.copy()) if isinstance(block, _Parked) else block
+
+
 @contextmanager
 def link(listen: Callable[[Any], None], ahead: ReadAhead | None = None) -> Iterator[Link]:
     """For a job whose workers are all threads of this process."""

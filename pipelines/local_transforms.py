@@ -9,7 +9,7 @@ from apache_beam.transforms.window import GlobalWindows
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.oracle import Tally, add_tallies
-from ldp_kmeans.pipelines.local import Link
+from ldp_kmeans.pipelines.local import Link, on_its_own
 from ldp_kmeans.protocols.keyed import KeyedProgress
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
@@ -66,7 +66,7 @@ class _RandomizeInThreads(beam.DoFn):
     def process(self, users: tuple[int, Block], runs: dict[int, KeyedProgress]) -> Iterator[Any]:
         key, block = users
         self._asking = runs[key].progress.round
-        self._waiting.append(block)
+        self._waiting.append(on_its_own(block))
         if sum(block.points.size for block in self._waiting) >= _MOST_WAITING:
             yield from self._tallies()
 
