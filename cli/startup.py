@@ -17,11 +17,12 @@ _LOGS_FAILED_STEPS = (
 )
 _LOGS_FAILED_JOBS = ("portable_runner", "subprocess_server")
 # Beam loads these if it finds them, for connectors that no command uses: a third of its start-up.
-_UNUSED_EXTRAS = ("pandas", "pymongo", "bson", "apache_beam.io.gcp.bigquery")
-# Only a cluster's runner uses these, to stage a job. `storage` has clients of its own.
-_CLOUD_FILESYSTEMS = (
+_UNUSED_EXTRAS = ("pandas", "pymongo", "bson")
+# Only a cluster's runner uses these, and it takes flags to name one. `storage` has its own clients.
+_CLOUD_MODULES = (
     "apache_beam.io.aws.s3filesystem",
     "apache_beam.io.azure.blobstoragefilesystem",
+    "apache_beam.io.gcp.bigquery",
     "apache_beam.io.gcp.gcsfilesystem",
 )
 
@@ -51,21 +52,21 @@ def _runner(arguments: Sequence[str]) -> Any:
         handler.addFilter(lambda record: record.module not in _LOGS_FAILED_JOBS)
         logging.basicConfig(handlers=[handler])
         logging.getLogger("ldp_kmeans.pipelines").addHandler(_Warnings())
-    with _lean_imports():
+    with _lean_imports(_UNUSED_EXTRAS + (() if arguments else _CLOUD_MODULES)):
         runner = importlib.import_module("ldp_kmeans.pipelines.runner")
     tuning.tune_process()
-    for name in _CLOUD_FILESYSTEMS if arguments else ():
+    for name in _CLOUD_MODULES if arguments else ():  # an earlier call may have hidden them
         with suppress(ImportError):
             importlib.import_module(name)
     return runner
 
 
 @contextmanager
-def _lean_imports() -> Iterator[None]:
+def _lean_imports(unused: Sequence[str]) -> Iterator[None]:
     if "apache_beam" in sys.modules:
         yield
         return
-    hidden = [name for name in _UNUSED_EXTRAS + _CLOUD_FILESYSTEMS if name not in sys.modules]
+    hidden = [name for name in unused if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     gc.disable()
     try:
