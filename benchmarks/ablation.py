@@ -61,7 +61,7 @@ HEURISTICS: Changes = {
     "Keeping spare cells until the end": {"LEAST_FILL": 0},
     "Allowing for surprises": {"SURPRISE": 1e-9},
     "Not refuting a cell by a quiet sum": {"QUIET_EVIDENCE": -1e9},
-    "Scepticism in choosing the k clusters": {"SCEPTICISM": 1},
+    "Scepticism in choosing the k clusters": {"SCEPTICISM": 1, "CLOUD_SCEPTICISM": 1},
     "Not merging separate clusters for a doubtful one": {"APART": 1e9},
     "Hindsight": {"revised": _unchanged},
 }

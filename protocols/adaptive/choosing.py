@@ -10,6 +10,7 @@ from ldp_kmeans.protocols.adaptive.regroup import inflation, ward, without_twins
 from ldp_kmeans.protocols.solvers import Solution, descend, solve
 
 SCEPTICISM = 100  # divides every cell's odds, since the luckiest of many false ones looks real
+CLOUD_SCEPTICISM = 10  # in its place where cells fill the space, as hardly any is empty there
 APART = 3.0  # cells are plainly separate if their union costs this many times as much
 ROUNDS_TO_GROW = 3  # that must be left for a new or doubtful cell to find its place
 RESTARTS = 4  # of k-means++, beside the start that Ward's merging gives
@@ -28,7 +29,7 @@ def chosen(
     spares, cells = cells[waiting], cells[~waiting]
     if len(cells) <= k:
         return cells, spares
-    weights = trusted_weights(cells)
+    weights = trusted_weights(cells, in_a_cloud=cells.fill_space(len(cells)))
     best = _clustered(cells, weights, k, objective, rng)
     if not np.isin(best.labels, best.labels[cells.sure]).all() and _forced(cells, best.labels):
         # Separate clusters are not merged only to make room for one that may be noise.
@@ -58,8 +59,9 @@ def published(
     return best[np.argsort(-best.shares, kind="stable")], spares + cells[~supported]
 
 
-def trusted_weights(cells: Cells) -> np.ndarray:
-    discounts = cells.credences + SCEPTICISM * (1 - cells.credences)
+def trusted_weights(cells: Cells, in_a_cloud: bool = False) -> np.ndarray:
+    scepticism = CLOUD_SCEPTICISM if in_a_cloud else SCEPTICISM
+    discounts = cells.credences + scepticism * (1 - cells.credences)
     return cells.shares * np.maximum(cells.confidences / discounts, 1e-6)
 
 

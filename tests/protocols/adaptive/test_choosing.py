@@ -51,3 +51,9 @@ def test_cells_that_do_not_touch_are_merged_only_after_the_last_round():
 def test_wide_cells_stay_apart_while_they_may_be_closing_in_on_two_clusters():
     wide = cells_at([-0.8, 0.3, 0.6], radii=[0.05, 0.2, 0.2], shares=[0.8, 0.11, 0.09])
     assert chosen(wide, 2, rounds_left=2) == [[-0.8, 0.3], [0.6]]
+
+
+def test_a_doubtful_cell_weighs_more_where_the_cells_are_parts_of_one_cloud():
+    cloud = cells_at([-0.1, 0.1], radii=0.2, credences=[1, 0.9])
+    weights = [choosing.trusted_weights(cloud, in_a_cloud)[1] for in_a_cloud in (True, False)]
+    assert weights == pytest.approx([0.237, 0.041], abs=0.001)
