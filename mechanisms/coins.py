@@ -25,6 +25,8 @@ class Coins:
     """
 
     seed: int | None = None
+    # Lets the work for a report depend on its coin. On a device, the time taken would betray it.
+    untimed: bool = False
 
     def draw(self, keys: np.ndarray, count: int = 1, attempt: int = 0) -> np.ndarray:
         """Uniform uint32 values of shape (users, count).

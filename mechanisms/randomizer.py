@@ -7,8 +7,10 @@ by more than e^epsilon. A uniform report has a probability between the two, so i
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,13 @@ def ideal_rate(symbols: float, favoured: int, epsilon: float) -> float:
     """`Randomizer.rate` before rounding, for comparing designs."""
     extra = favoured * math.expm1(epsilon)
     return extra / (symbols + extra)
+
+
+class OnDemand(NamedTuple):
+    """Favoured symbols, to be worked out only for the users whose coin picks one of them."""
+
+    usable: np.ndarray  # which users have a point
+    favour: Callable[[np.ndarray], np.ndarray]  # from some of their rows, to shape (rows, t)
 
 
 @dataclass(frozen=True)
@@ -59,16 +68,41 @@ class Randomizer:
         """The chance that a report is taken from the favoured symbols and not from all."""
         return self.favoured * self.bonus / self.total
 
-    def respond(self, favoured: np.ndarray, keys: np.ndarray, coins: Coins) -> np.ndarray:
+    def respond(
+        self, favoured: np.ndarray | OnDemand, keys: np.ndarray, coins: Coins
+    ) -> np.ndarray:
         """One symbol for each row of `favoured`, which has shape (users, t).
 
         A row that is not t distinct symbols (-1 marks a user with no point) gets a uniform
         report. So no encoder, however wrong or hostile its parameters, can break the bound.
         """
+        coin = _uniform_below(self.total, keys, coins)
+        if not isinstance(favoured, OnDemand):
+            return self._said(coin, favoured, keys, coins)
+        usable, favour = favoured
+        said = (coin // np.uint32(self.base)).view(np.int32)
+        rows = np.flatnonzero((coin >= self._plain) & usable)
+        if len(rows):
+            said[rows] = self._said(coin.take(rows), favour(rows), keys.take(rows), coins)
+        if not usable.all():
+            said[~usable] = self.respond_blank(keys[~usable], coins)
+        return said
+
+    def respond_blank(self, keys: np.ndarray, coins: Coins) -> np.ndarray:
+        width = _COIN_RANGE // self.symbols
+        return (_uniform_below(width * self.symbols, keys, coins) // width).astype(np.int32)
+
+    @property
+    def _plain(self) -> np.uint32:
+        """A coin below this names its symbol outright."""
+        return np.uint32(self.symbols * self.base)
+
+    def _said(
+        self, coin: np.ndarray, favoured: np.ndarray, keys: np.ndarray, coins: Coins
+    ) -> np.ndarray:
         if favoured.shape != (len(keys), self.favoured):
             raise ValueError("the encoder must name the same number of symbols for every user")
-        coin = _uniform_below(self.total, keys, coins)
-        plain = np.uint32(self.symbols * self.base)
+        plain = self._plain
         if self.favoured == 1:
             chosen = favoured[:, 0]
         else:
@@ -82,10 +116,6 @@ class Randomizer:
         if blank.any():
             said[blank] = self.respond_blank(keys[blank], coins)
         return said
-
-    def respond_blank(self, keys: np.ndarray, coins: Coins) -> np.ndarray:
-        width = _COIN_RANGE // self.symbols
-        return (_uniform_below(width * self.symbols, keys, coins) // width).astype(np.int32)
 
     def _malformed(self, favoured: np.ndarray) -> np.ndarray:
         if self.favoured > _FEW_FAVOURED:

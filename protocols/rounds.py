@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from ldp_kmeans.mechanisms.block import Block, Slots
 from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.mechanisms.oracle import Oracle, SymbolOracle, Tally
+from ldp_kmeans.mechanisms.randomizer import OnDemand
 from ldp_kmeans.protocols.queries import Query
 
 MAX_QUESTIONS = 4096  # in a round; weighted-centers asks one for each axis, radius and repetition
 _CHUNK_VALUES = 1 << 19  # a chunk's temporaries stay in the processor's cache
-_CHUNK_USERS = (512, 16384)
+_CHUNK_USERS = (512, 32768)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,17 @@ class Question:
 
     def respond(self, points: np.ndarray, tickets: np.ndarray, coins: Coins) -> np.ndarray:
         """On the devices: one noisy report for each user."""
-        usable = ~np.isnan(points[:, 0])
+        oracle, keys, usable = self.oracle, self.keys(tickets), ~np.isnan(points[:, 0])
+        if coins.untimed and isinstance(oracle, SymbolOracle):
+
+            def favour(rows: np.ndarray) -> np.ndarray:
+                encoded = self.query.encode(points.take(rows, axis=0), tickets.take(rows))
+                return oracle.favour(encoded, keys.take(rows))
+
+            return oracle.randomizer.respond(OnDemand(usable, favour), keys, coins)
         if not usable.all():
             points = np.where(usable[:, None], points, np.float32(0))
-        encoded = self.query.encode(points, tickets)
-        return self.oracle.privatize(encoded, usable, self.keys(tickets), coins)
+        return oracle.privatize(self.query.encode(points, tickets), usable, keys, coins)
 
     def randomize(self, asked: Sequence[Block], coins: Coins) -> Tally:
         """Stands in for these users' devices: each draws a report, and only the tally leaves."""
@@ -53,7 +60,7 @@ class Question:
         if len(asked) > 1:
             points = np.concatenate([block.points for block in asked])
             tickets = np.concatenate([block.tickets for block in asked])
-        total = self.oracle.empty()
+        total, coins = self.oracle.empty(), replace(coins, untimed=True)
         for part in chunks(*points.shape):
             reports = self.respond(points[part], tickets[part], coins)
             total += self.oracle.tally(reports, self.keys(tickets[part]))
@@ -93,11 +100,13 @@ class Round:
         """Each question's users among the blocks, with small parts gathered into a chunk."""
         for number, question in enumerate(self.questions):
             batch: list[Block] = []
+            users = 0
             for asked in filter(len, (block.within(question.slots) for block in blocks)):
-                if batch and sum(map(len, [*batch, asked])) > _chunk_users(asked.points.shape[1]):
+                if batch and users + len(asked) > _chunk_users(asked.points.shape[1]):
                     yield number, batch
-                    batch = []
+                    batch, users = [], 0
                 batch.append(asked)
+                users += len(asked)
             if batch:
                 yield number, batch
 

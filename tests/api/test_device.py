@@ -21,6 +21,7 @@ from ldp_kmeans.answering import accept, answer
 from ldp_kmeans.device_memory import Memory, open_memory
 from ldp_kmeans.device_points import embed
 from ldp_kmeans.mechanisms.coins import Coins
+from ldp_kmeans.mechanisms.histogram import Histogram
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.protocols.in_memory import each_progress, enroll
 from ldp_kmeans.schemas.parameters import Parameters
@@ -70,6 +71,19 @@ def test_every_round_of_a_wide_run_is_accepted(protocol):
         if progress.round:
             accepted = accept(Parameters("0" * 16, domain, progress.round).to_bytes(), 8)
             assert len(accepted.round.questions) == len(progress.round.questions)
+
+
+def test_a_device_does_the_same_work_however_its_coin_falls(tmp_path, monkeypatch):
+    worked, favour = [], Histogram.favour
+    monkeypatch.setattr(Histogram, "favour", lambda *given: worked.append(1) or favour(*given))
+    first, work = published_rounds("adaptive", epsilon=0.5)[0], Counter()
+    question = {**json.loads(first)["round"]["questions"][0], "slots": [0, 1 << 16]}
+    everyone = edited(lambda parsed: parsed["round"].update(questions=[question]), first)
+    for number in range(30):
+        worked.clear()
+        assert Device(tmp_path / f"{number}", max_epsilon=4, budget=8).respond(everyone, POINT)
+        work[len(worked)] += 1
+    assert work == {2: 30}  # the rehearsal, and the report
 
 
 def test_a_resend_a_restart_and_a_moved_point_repeat_the_report(device, tmp_path):

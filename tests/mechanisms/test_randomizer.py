@@ -8,7 +8,7 @@ from scipy import stats
 from ldp_kmeans import InputError
 from ldp_kmeans.mechanisms import public, randomizer
 from ldp_kmeans.mechanisms.coins import Coins
-from ldp_kmeans.mechanisms.randomizer import Randomizer
+from ldp_kmeans.mechanisms.randomizer import OnDemand, Randomizer
 
 KEYS = public.sequence(1, np.arange(200_000))
 
@@ -30,12 +30,20 @@ class EveryCoin(Coins):
         return np.arange(len(keys), dtype=np.uint32)[:, None]
 
 
+def on_demand(favoured):
+    return OnDemand(np.ones(len(favoured), bool), lambda rows: favoured[rows])
+
+
+either_way = pytest.mark.parametrize("given", [np.asarray, on_demand])
+
+
+@either_way
 @pytest.mark.parametrize("favoured", [[3], [0, 7], [5, 1, 2]])
-def test_every_coin_maps_to_the_stated_weights(monkeypatch, favoured):
+def test_every_coin_maps_to_the_stated_weights(monkeypatch, favoured, given):
     monkeypatch.setattr(randomizer, "_COIN_RANGE", 2**16 - 1)
     design = Randomizer(8, len(favoured), 1.0)
     rows = np.tile(favoured, (design.total, 1))
-    said = design.respond(rows, KEYS[: design.total], EveryCoin())
+    said = design.respond(given(rows), KEYS[: design.total], EveryCoin())
     expected = np.full(8, design.base)
     expected[favoured] += design.bonus
     assert np.bincount(said).tolist() == expected.tolist()
@@ -46,6 +54,29 @@ def test_a_malformed_favoured_set_gets_a_uniform_report(row):
     said = Randomizer(6, 2, 8.0).respond(np.tile(row, (len(KEYS), 1)), KEYS, Coins(0))
     assert stats.chisquare(np.bincount(said, minlength=6)).pvalue > 0.001
     assert said.max() == 5
+
+
+@pytest.mark.parametrize("row", [[-1, -1], [2, 2], [0, 6]])
+def test_a_malformed_set_that_comes_on_demand_gets_a_uniform_report_too(row):
+    draws = np.random.default_rng(0)
+
+    class Fresh(Coins):  # as the system's are
+        def draw(self, keys, count=1, attempt=0):
+            return draws.integers(2**32, size=(len(keys), 1), dtype=np.uint32)
+
+    said = Randomizer(6, 2, 1.0).respond(on_demand(np.tile(row, (len(KEYS), 1))), KEYS, Fresh())
+    assert stats.chisquare(np.bincount(said, minlength=6)).pvalue > 0.001
+
+
+def test_symbols_on_demand_are_asked_of_few_users_and_change_no_report():
+    design, asked = Randomizer(9, 2, 1.0), []
+    favoured = np.random.default_rng(0).integers(8, size=(len(KEYS), 1)) + np.arange(2)
+    usable = np.arange(len(KEYS)) % 5 > 0
+    demand = OnDemand(usable, lambda rows: asked.extend(rows) or favoured[rows])
+    whole = design.respond(np.where(usable[:, None], favoured, -1), KEYS, Coins(3))
+    assert np.array_equal(design.respond(demand, KEYS, Coins(3)), whole)
+    assert usable[asked].all()
+    assert len(asked) / usable.sum() == pytest.approx(design.rate, abs=0.005)
 
 
 def test_coins_past_the_total_are_thrown_again():

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ldp_kmeans.mechanisms.coins import Coins
 from ldp_kmeans.mechanisms.randomizer import Randomizer
 from ldp_kmeans.protocols.catalog import protocol_for
-from ldp_kmeans.protocols.in_memory import run_on_points
+from ldp_kmeans.protocols.in_memory import each_progress, enroll, run_on_points
 from ldp_kmeans.protocols.model import model_of
 from ldp_kmeans.protocols.progress import advance, begin
 from ldp_kmeans.protocols.protocol import Clusters
@@ -88,3 +89,16 @@ def test_twin_centres_become_one_and_a_placeholder():
     assert model.sizes.tolist() == [600, 400, 0]
     assert "Only 2 of 3" in model.warnings[-1]
     assert np.isnan(model.errors[2])
+
+
+@every_protocol
+def test_users_whom_we_stand_in_for_send_what_their_devices_would(variant):
+    settings, values = support.settings(seed=1, **variant), support.blobs(30_000)
+    values[::10] = np.nan
+    (block,) = enroll(settings.domain.embed(values).points, 1)
+    *asking, _ = each_progress(protocol_for(settings), [block])
+    for question in (one for progress in asking for one in progress.round.questions):
+        asked = block.within(question.slots)
+        reports = question.respond(asked.points, asked.tickets, Coins(1))
+        expected = question.tally(reports, asked.tickets).totals
+        assert np.array_equal(question.randomize([asked], Coins(1)).totals, expected)
