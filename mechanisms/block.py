@@ -1,5 +1,6 @@
 """A block of users: the element that every driver passes around in place of single rows."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,8 +31,6 @@ class Block:
 
     def within(self, slots: Slots) -> "Block":
         """The users whose slot is in the range, without a copy."""
-        start, stop = (
-            len(self) if edge >= public.SLOTS else self.tickets.searchsorted(np.uint64(edge << 48))
-            for edge in slots
-        )
-        return Block(self.points[start:stop], self.tickets[start:stop])
+        # Not `searchsorted`: it gives up the interpreter's lock, which is dear to get back.
+        part = slice(*(bisect_left(self.tickets, int(edge) << 48) for edge in slots))
+        return Block(self.points[part], self.tickets[part])

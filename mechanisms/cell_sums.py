@@ -60,8 +60,13 @@ class SumOracle(SymbolOracle):
         """2 * direction + (score < 0) for the favoured directions, of shape (t, users)."""
 
     @abstractmethod
-    def _whole_directions(self, symbols: np.ndarray, keys: np.ndarray) -> np.ndarray:
-        """The directions that these symbols of group 0 name, as whole numbers in float32."""
+    def _whole_directions(
+        self, patterns: np.ndarray, symbols: np.ndarray, keys: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Sign patterns, and the directions that these symbols of group 0 name under them.
+
+        Directions are whole numbers in float32. Those of one pattern may come added up.
+        """
 
     @abstractmethod
     def _decoded(self, totals: np.ndarray) -> np.ndarray:
@@ -110,8 +115,8 @@ class SumOracle(SymbolOracle):
         signs = _sign_patterns(self.cells, self.groups)
         for start in range(0, len(reports), _EXACT_USERS):
             part = slice(start, start + _EXACT_USERS)
-            words = self._whole_directions(symbols[part], keys[part])
-            totals[:, :-1] += (signs.take(pattern[part], axis=0).T @ words).astype(np.int64)
+            patterns, words = self._whole_directions(pattern[part], symbols[part], keys[part])
+            totals[:, :-1] += (signs.take(patterns, axis=0).T @ words).astype(np.int64)
         return Tally(len(reports), totals)
 
     def empty(self) -> Tally:
@@ -185,14 +190,16 @@ class CellSums(SumOracle):
             score *= inverse_norms[direction * self.dimension :].take(offsets)
         return _largest(scores, self.favoured)
 
-    def _whole_directions(self, symbols: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    def _whole_directions(
+        self, patterns: np.ndarray, symbols: np.ndarray, keys: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         tape, inverse_norms = _tape(self.tape_seed, self.dimension)
         starts = public.bits(keys, 0, OFFSET_BITS) + (symbols >> 1) * self.dimension
         starts = starts.astype(np.intp)
         signed = (QUANTUM - 2 * QUANTUM * (symbols & 1)).astype(np.float32)
         words = _windows(tape, self.dimension, starts)
         words *= (inverse_norms.take(starts) * signed)[:, None]
-        return np.rint(words, out=words)
+        return patterns, np.rint(words, out=words)
 
     def _decoded(self, totals: np.ndarray) -> np.ndarray:
         return totals / QUANTUM

@@ -124,7 +124,9 @@ class Domain:
             divisors = lengths if cosine else np.maximum(lengths, np.float32(self.radius))
             points = single / divisors[:, None]
         ordinary = (divisors > 1 / _LARGEST_SINGLE) & (divisors < _LARGEST_SINGLE)
-        points[~ordinary], unusable, clipped = self._embed_any(values[~ordinary])
+        unusable = clipped = 0
+        if not ordinary.all():
+            points[~ordinary], unusable, clipped = self._embed_any(values[~ordinary])
         if not cosine:
             clipped += int((lengths[ordinary] > np.float64(self.radius) * (1 + _ROUNDING)).sum())
         return Embedded(points, unusable, clipped)

@@ -28,6 +28,7 @@ _PRICE_OF_A_DOUBLING = 0.04  # of the variance, since it doubles a device's work
 _FAVOURED_STEP = 1.25  # the variance is flat about its least, so few counts need trying
 _VAST = 1 << 20  # in this dimension a direction's coordinates are as good as normal
 _CHUNK_SCORES = 1 << 17  # they stay in the processor's cache
+_BYTE_MAX = 255
 _BYTE_SIGNS = (1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)).astype(np.float32)
 
 
@@ -77,12 +78,14 @@ class HadamardSums(SumOracle):
         frames *= turned[:, None]
         return hadamard.transform_rows(frames).reshape(len(keys), self.directions)
 
-    def _whole_directions(self, symbols: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    def _whole_directions(
+        self, patterns: np.ndarray, symbols: np.ndarray, keys: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         frame, row = np.divmod(symbols >> 1, self.width)
         words = _user_words(keys, frame[:, None] * (self.width // 64) + np.arange(self.width // 64))
         words ^= hadamard.packed_rows(self.width)[row]
         words ^= -(symbols & 1).astype(np.uint64)[:, None]
-        return _signs(words)
+        return _sums_of_signs(patterns, words)
 
     def _decoded(self, totals: np.ndarray) -> np.ndarray:
         turned = totals.astype(np.float64)
@@ -155,11 +158,26 @@ def _signs(words: np.ndarray) -> np.ndarray:
     )
 
 
+def _sums_of_signs(patterns: np.ndarray, words: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Patterns, and for each the sum of `_signs` over some of its rows. Every row counts once."""
+    order = np.argsort(patterns)
+    patterns = patterns.take(order)
+    begins = np.diff(patterns, prepend=-1) != 0
+    begins[::_BYTE_MAX] = True
+    starts = np.flatnonzero(begins)
+    bits = np.unpackbits(words.take(order, axis=0).astype("<u8").view(np.uint8), 1, None, "little")
+    # Eight counts share a word, as none can pass a byte.
+    negatives = np.add.reduceat(bits.view(np.uint64), starts).view(np.uint8)
+    rows = np.diff(starts, append=len(order)).astype(np.float32)
+    return patterns.take(starts), rows[:, None] - np.float32(2) * negatives
+
+
 def _largest(scores: np.ndarray, count: int) -> np.ndarray:
     """2 * direction + (score < 0) for each row's `count` largest |scores|, in rising order."""
     sizes, (users, directions) = np.abs(scores), scores.shape
+    firsts = np.arange(0, scores.size, directions, dtype=np.int32)[:, None]
     if count == 1:
-        chosen = sizes.argmax(axis=1)[:, None]
+        chosen = firsts + sizes.argmax(axis=1)[:, None]
     else:
         sizes = sizes.view(np.int32)  # they sort like their bits, and then so does a NaN
         least = np.partition(sizes, directions - count, axis=1)[:, directions - count, None]
@@ -170,6 +188,5 @@ def _largest(scores: np.ndarray, count: int) -> np.ndarray:
             order = np.argsort(-sizes[tied], axis=1, kind="stable")
             kept[tied[:, None], order[:, count:]] = False
             chosen = np.flatnonzero(kept)
-        chosen = chosen.reshape(users, count) - directions * np.arange(users)[:, None]
-    negative = scores.ravel().take(chosen + directions * np.arange(users)[:, None]) < 0
-    return 2 * chosen + negative
+        chosen = chosen.reshape(users, count)
+    return 2 * (chosen.astype(np.int32) - firsts) + (scores.ravel().take(chosen) < 0)

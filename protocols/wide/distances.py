@@ -79,11 +79,12 @@ def clipping(cells: WideCells, clips: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _fits(cells: WideCells, seen: np.ndarray, background: float) -> np.ndarray:
     """Poisson's log likelihood by (cell, width, radius), over the randomizer's even background."""
-    expected = cells.shares[:, None, None, None] * _laws()
-    counts = np.broadcast_to(seen[:, None, None], expected.shape).copy()
+    shares, laws = cells.shares[:, None, None], _laws()
+    gains = np.log1p(shares[..., None] / background * laws)
+    within = np.einsum("cwsr,cr->cws", gains[..., :-1], seen[:, :-1] + background)
     # More users beyond the last edge than a law expects are strays, and do not count against it.
-    counts[..., -1] = np.minimum(counts[..., -1], expected[..., -1])
-    return ((counts + background) * np.log1p(expected / background) - expected).sum(axis=-1)
+    beyond = np.minimum(seen[:, -1, None, None], shares * laws[..., -1]) + background
+    return within + beyond * gains[..., -1] - shares  # each law adds up to 1
 
 
 def _posterior(cells: WideCells, fits: np.ndarray) -> np.ndarray:

@@ -53,6 +53,13 @@ def test_tallies_are_whole_numbers_that_merge_exactly():
     assert np.array_equal(merged.totals, oracle.tally(reports, keys).totals)
 
 
+def test_more_equal_reports_than_a_byte_counts_all_add_up():
+    oracle, key = HadamardSums(6.0, 5, 20, 2, 256, 3, 64, 1), public.sequence(0, np.arange(1))
+    one = oracle.tally(np.array([700]), key).totals
+    assert set(one[:, :-1].ravel()) == {-1, 0, 1}
+    assert np.array_equal(oracle.tally(np.full(1000, 700), key.repeat(1000)).totals, 1000 * one)
+
+
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])
 def test_tied_or_broken_scores_still_favour_distinct_symbols(value):
     oracle = HadamardSums.best(4, 2, 8, 0)
