@@ -15,7 +15,8 @@ from ldp_kmeans.protocols.adaptive import Adaptive
 from ldp_kmeans.protocols.adaptive.schedule import Schedule
 from ldp_kmeans.protocols.brief import cells
 from ldp_kmeans.protocols.one_round import OneRound
-from ldp_kmeans.protocols.protocol import Clusters, PlannedQuestion, PlannedRound, Protocol, State
+from ldp_kmeans.protocols.protocol import PlannedRound, Protocol, State
+from ldp_kmeans.protocols.relay import Relay
 from ldp_kmeans.protocols.settings import Settings
 
 SKETCH_PARTS = (0.2, 0.6)  # of the users, with very many rounds and with two
@@ -37,43 +38,26 @@ def within_rounds(settings: Settings) -> Protocol:
     return OneRound(settings) if rounds == 1 and settings.start is None else Brief(settings, rounds)
 
 
-class Brief(Protocol):
-    """Its state is the one-round protocol's during the sketch, and `Adaptive`'s from then on."""
+class Brief(Relay):
+    _second: Adaptive
 
     def __init__(self, settings: Settings, rounds: int) -> None:
         super().__init__(settings)
-
-        def among(part: float) -> Settings:
-            return replace(settings, users=max(round(settings.users * part), settings.k))
-
         self._sketches = int(settings.start is None or rounds >= WARM_SKETCH_ROUNDS)
+        self._first_rounds = [PlannedRound("sketch", (0.0, 1.0))] * self._sketches
         self._later = later = rounds - self._sketches
         least, most = SKETCH_PARTS
         self._edge = self._sketches * (least + (most - least) / later)
-        self._sketch, rest = OneRound(among(self._edge)), among(1 - self._edge)
+        self._first, rest = OneRound(self._among(self._edge)), self._among(1 - self._edge)
         settling = round(SETTLING_PARTS[settings.objective] * later) if settings.k > 1 else later
         self._searches = later - max(settling, 1)
-        self._rest = Adaptive(rest, later - self._searches, self._searches)
+        self._second = Adaptive(rest, later - self._searches, self._searches)
         noise = Schedule(rest.users, rest.dimension, rest.k, rest.epsilon).sum_noise(1)
         self._least_share = PIECE_SIGMAS * math.sqrt(noise)
 
-    def schedule(self) -> list[PlannedRound]:
-        edge = self._edge
-        rest = [
-            PlannedRound(name, (edge + start * (1 - edge), edge + stop * (1 - edge)))
-            for name, (start, stop) in self._rest.schedule()
-        ]
-        return [PlannedRound("sketch", (0.0, edge))] * self._sketches + rest
-
     def start(self, rng: np.random.Generator) -> State:
-        if self._sketches:
-            return self._sketch.start(rng)
-        return self._filled(self._rest.start(rng), 0, rng)
-
-    def ask(self, state: Any, index: int, rng: np.random.Generator) -> list[PlannedQuestion]:
-        if index < self._sketches:
-            return self._sketch.ask(state, index, rng)
-        return self._rest.ask(state, index - self._sketches, rng)
+        state = super().start(rng)
+        return state if self._sketches else self._filled(state, 0, rng)
 
     def update(
         self,
@@ -83,16 +67,12 @@ class Brief(Protocol):
         answers: Sequence[Any],
         rng: np.random.Generator,
     ) -> State:
-        if index < self._sketches:
-            summary = self._sketch.update(state, index, queries, answers, rng).summary
-            found = cells.from_sketch(summary, self.settings, self._wanted(0), rng)
-            state = self._rest.resume(found, rng)
-        else:
-            state = self._rest.update(state, index - self._sketches, queries, answers, rng)
+        state = super().update(state, index, queries, answers, rng)
         return self._filled(state, index + 1 - self._sketches, rng)
 
-    def finish(self, state: Any, rng: np.random.Generator) -> Clusters:
-        return self._rest.finish(state, rng)
+    def _handed_over(self, state: Any, rng: np.random.Generator) -> State:
+        found = cells.from_sketch(state.summary, self.settings, self._wanted(0), rng)
+        return self._second.resume(found, rng)
 
     def _filled(self, state: Any, done: int, rng: np.random.Generator) -> State:
         if not 0 < self._later - done <= FILLING_ROUNDS:
