@@ -17,7 +17,7 @@ _LOGS_FAILED_STEPS = (
 )
 _LOGS_FAILED_JOBS = ("portable_runner", "subprocess_server")
 # Beam loads these if it finds them, for connectors that no command uses: a third of its start-up.
-_UNUSED_EXTRAS = ("pandas", "pymongo", "bson")
+_UNUSED_EXTRAS = ("pandas", "pymongo", "bson", "absl")
 # Only a cluster's runner uses these, and it takes flags to name one. `storage` has its own clients.
 _CLOUD_MODULES = (
     "apache_beam.io.aws.s3filesystem",

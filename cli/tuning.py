@@ -3,12 +3,27 @@
 import ctypes
 import functools
 import platform
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import MethodType
 from typing import Any
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 _KEPT_BYTES, _LARGEST_REUSED = 128 << 20, 32 << 20
 _SAMPLING_MS = 1
+_SWITCH_SECONDS = 2e-4
+
+
+@contextmanager
+def quick_turns() -> Iterator[None]:
+    """A thread waits for the interpreter's lock after each of NumPy's steps: 5 ms, by default."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 @functools.cache
@@ -16,7 +31,9 @@ def tune_process() -> None:
     """Call it once Beam is loaded."""
     _reuse_freed_memory()
     _remember_dofn_specs()
+    _skip_style_checks()
     _end_bundles_promptly()
+    _skip_state_cache()
 
 
 def _reuse_freed_memory() -> None:
@@ -46,6 +63,13 @@ def _remember_dofn_specs() -> None:
     userstate.get_dofn_specs = specs
 
 
+def _skip_style_checks() -> None:
+    """Beam reads the source of every step, only to warn if it has both `yield` and `return`."""
+    from apache_beam.transforms import core
+
+    core._check_fn_use_yield_and_return = lambda function: None
+
+
 def _end_bundles_promptly() -> None:
     """Every bundle ends by waiting for a profiling thread, which sleeps for up to 200 ms."""
     from apache_beam.runners.worker import statesampler
@@ -53,3 +77,10 @@ def _end_bundles_promptly() -> None:
     start = statesampler.StateSampler.__init__
     if start.__defaults__ == (statesampler.DEFAULT_SAMPLING_PERIOD_MS,):
         start.__defaults__ = (_SAMPLING_MS,)
+
+
+def _skip_state_cache() -> None:
+    """Weighing a side input for it visits every module, and no later stage asks for the same."""
+    from apache_beam.runners.portability.fn_api_runner import worker_handlers
+
+    worker_handlers.STATE_CACHE_SIZE_MB = 0

@@ -9,7 +9,6 @@ from typing import Any
 import grpc
 from apache_beam.options import pipeline_options as flags
 from apache_beam.portability.api import beam_job_api_pb2, beam_job_api_pb2_grpc
-from apache_beam.runners.portability.flink_runner import FlinkJarJobServer
 from apache_beam.utils.subprocess_server import pick_port
 
 from ldp_kmeans.mechanisms.errors import InputError
@@ -24,6 +23,9 @@ def start(arguments: Sequence[str]) -> str:
 
     Beam would start one for each job, and only when the job is submitted.
     """
+    # Its HTTP client would add to the start of every local job.
+    from apache_beam.runners.portability.flink_runner import FlinkJarJobServer
+
     options = flags.PipelineOptions(list(arguments))
     settings = options.view_as(flags.JobServerOptions)
     if not shutil.which(settings.job_server_java_launcher):

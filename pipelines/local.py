@@ -46,9 +46,9 @@ class Link:
             with launcher.lock:
                 launcher.listen(event)
 
-    def read_ahead(self, piece: int) -> Iterator[Block] | None:
+    def read_ahead(self) -> Iterator[Block] | None:
         launcher = _launchers.get(self.token)
-        return launcher.ahead.take(piece, self.tell) if launcher and launcher.ahead else None
+        return launcher.ahead.take(self.tell) if launcher and launcher.ahead else None
 
     def park(self, block: Block) -> Block:
         """The DirectRunner keeps each stage's output in memory, so hand it a claim check."""

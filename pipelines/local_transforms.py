@@ -62,12 +62,14 @@ class _RandomizeInThreads(beam.DoFn):
 
     def start_bundle(self) -> None:
         self._waiting: list[Block] = []
+        self._coordinates = 0
 
     def process(self, users: tuple[int, Block], runs: dict[int, KeyedProgress]) -> Iterator[Any]:
         key, block = users
         self._asking = runs[key].progress.round
         self._waiting.append(on_its_own(block))
-        if sum(block.points.size for block in self._waiting) >= _MOST_WAITING:
+        self._coordinates += block.points.size
+        if self._coordinates >= _MOST_WAITING:
             yield from self._tallies()
 
     def finish_bundle(self) -> Iterator[Any]:
@@ -75,7 +77,8 @@ class _RandomizeInThreads(beam.DoFn):
             yield from map(GlobalWindows.windowed_value, self._tallies())
 
     def _tallies(self) -> list[tuple[tuple[int, int], Tally]]:
-        asking, blocks, self._waiting = self._asking, self._waiting, []
+        asking, blocks = self._asking, self._waiting
+        self._waiting, self._coordinates = [], 0
         assert asking is not None
 
         def drawn(batch: tuple[int, list[Block]]) -> tuple[int, Tally]:

@@ -2,20 +2,18 @@
 
 import contextlib
 import queue
-import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from ldp_kmeans.mechanisms.block import Block
-from ldp_kmeans.tables.threads import THREADS
 from ldp_kmeans.tables.users import ALL_SLOTS, Roster, RowCounts
 
 _DEPTH = 48  # items waiting in all; every other one is a block of up to 10 MB
-_END_OF_PIECE = None
-# A reader waits this long for the interpreter's lock after each of NumPy's steps, while Beam loads.
-_SWITCH_SECONDS = 2e-4
+_LANES = 4  # even on two cores, where fewer would leave one idle during a long last piece
+_END = None
 
 Tell = Callable[[RowCounts], None]
 
@@ -25,10 +23,7 @@ class _Stopped(Exception):
 
 
 class ReadAhead:
-    """A context manager. Threads read the pieces in turn, and it hands each one over once.
-
-    By user id, the whole table counts as piece 0.
-    """
+    """A context manager. Threads share out the pieces, and it hands their blocks over once."""
 
     def __init__(self, roster: Roster) -> None:
         reads: list[Callable[[Tell], Iterator[Block]]]
@@ -36,39 +31,43 @@ class ReadAhead:
             reads = [partial(roster.blocks, slots=ALL_SLOTS)]
         else:
             reads = [partial(roster.row_blocks, *piece) for piece in roster.numbered_pieces()]
-        lanes = min(THREADS, len(reads))
+        lanes = min(_LANES, len(reads))
         self._waiting: list[queue.Queue[Any]] = [queue.Queue(_DEPTH // lanes) for _ in range(lanes)]
         self._threads = [
             threading.Thread(target=self._read, args=(reads[lane::lanes], waiting), daemon=True)
             for lane, waiting in enumerate(self._waiting)
         ]
-        self._next_piece = 0
+        self._is_taken = False
         self._stopping = threading.Event()
 
     def __enter__(self) -> "ReadAhead":
-        self._usual_switch = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_SECONDS)
         for thread in self._threads:
             thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
-        sys.setswitchinterval(self._usual_switch)
         for thread, waiting in zip(self._threads, self._waiting):
             while thread.is_alive():
                 with contextlib.suppress(queue.Empty):
                     waiting.get(timeout=0.01)
 
-    def take(self, piece: int, tell: Tell) -> Iterator[Block] | None:
-        """The piece's blocks, or None if it is not the next and the caller must read it."""
-        if piece != self._next_piece:
+    def take(self, tell: Tell) -> Iterator[Block] | None:
+        """All the table's blocks, or None if they are gone and the caller must read them again."""
+        if self._is_taken:
             return None
-        self._next_piece += 1
-        return self._drain(self._waiting[piece % len(self._waiting)], tell)
+        self._is_taken = True
+        return self._in_turn(tell)
 
-    def _drain(self, waiting: queue.Queue[Any], tell: Tell) -> Iterator[Block]:
-        while (item := waiting.get()) is not _END_OF_PIECE:
+    def _in_turn(self, tell: Tell) -> Iterator[Block]:
+        """An item from each thread keeps them all at work, and gives every run the same order."""
+        lanes = deque(self._waiting)
+        while lanes:
+            item = lanes[0].get()
+            if item is _END:
+                lanes.popleft()
+                continue
+            lanes.rotate(-1)
             if isinstance(item, Exception):
                 raise item
             if isinstance(item, RowCounts):
@@ -88,6 +87,6 @@ class ReadAhead:
             for read in reads:
                 for block in read(put):
                     put(block)
-                put(_END_OF_PIECE)
+            put(_END)
         except Exception as error:
             waiting.put(error)

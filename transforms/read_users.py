@@ -13,7 +13,7 @@ from ldp_kmeans.tables.users import ALL_SLOTS, Roster, RowCounts
 _VALUES_PER_SHARD = 1 << 21  # of the users that one worker merges at a time
 
 Tell = Callable[[RowCounts], None]
-Prefetched = Callable[[int], Iterator[Block] | None]  # a piece's blocks, if someone has read them
+Prefetched = Callable[[], Iterator[Block] | None]  # all the blocks, if someone has read them
 
 
 class ReadUsers(beam.PTransform):
@@ -30,20 +30,19 @@ class ReadUsers(beam.PTransform):
     ) -> None:
         super().__init__()
         self._roster, self._tell, self._prefetched = roster, tell, prefetched
-        self._in_one_process = in_one_process or prefetched is not None
+        self._in_one_process = in_one_process
         self._shards = max(4, users * roster.domain.dimension // _VALUES_PER_SHARD)
 
     def expand(self, pipeline: Any) -> beam.PCollection:
         roster, tell, prefetched = self._roster, self._tell, self._prefetched
-        if roster.by_user_id and self._in_one_process:
-            # The local runner would hold all of a GroupByKey in memory.
+        # By user id, the local runner would hold all of a GroupByKey in memory.
+        if prefetched or (roster.by_user_id and self._in_one_process):
             read = beam.FlatMap(_read_whole, roster, tell, prefetched)
             return pipeline | beam.Impulse() | "Read" >> read
-        # Read-ahead needs the pieces in order, and a lone worker has nobody to share them with.
-        pieces = pipeline | "Pieces" >> beam.Create(roster.numbered_pieces(), prefetched is None)
+        pieces = pipeline | "Pieces" >> beam.Create(roster.numbered_pieces())
         reader = roster.without_pieces()
         if not roster.by_user_id:
-            return pieces | "Read" >> beam.FlatMap(_read_rows, reader, tell, prefetched)
+            return pieces | "Read" >> beam.FlatMap(_read_rows, reader, tell)
         return (
             pieces
             | "Read" >> beam.FlatMap(_read_users, reader, tell, self._shards)
@@ -55,15 +54,12 @@ class ReadUsers(beam.PTransform):
 def _read_whole(
     _: bytes, roster: Roster, tell: Tell, prefetched: Prefetched | None
 ) -> Iterator[Block]:
-    ready = prefetched(0) if prefetched else None
+    ready = prefetched() if prefetched else None
     return ready or roster.blocks(tell, ALL_SLOTS)
 
 
-def _read_rows(
-    numbered: tuple[int, Piece], reader: Roster, tell: Tell, prefetched: Prefetched | None
-) -> Iterator[Block]:
-    ready = prefetched(numbered[1].index) if prefetched else None
-    return ready or reader.row_blocks(*numbered, tell)
+def _read_rows(numbered: tuple[int, Piece], reader: Roster, tell: Tell) -> Iterator[Block]:
+    return reader.row_blocks(*numbered, tell)
 
 
 def _read_users(

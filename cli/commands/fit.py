@@ -5,7 +5,7 @@ import argparse
 from contextlib import nullcontext
 from functools import partial
 
-from ldp_kmeans.cli import flags, startup, table_flags, terminal
+from ldp_kmeans.cli import flags, startup, table_flags, terminal, tuning
 from ldp_kmeans.mechanisms.errors import InputError
 
 EXAMPLES = """\
@@ -51,7 +51,8 @@ def run(arguments: argparse.Namespace) -> None:
     watcher = reporting.Watcher(settings)
     save = partial(results.write_results, folder, settings=settings, renderers=reporting.RENDERERS)
     # With no Beam flags there is one worker, in this process, and reading can start at once.
-    with nullcontext() if arguments.beam_arguments else ReadAhead(roster) as ahead:
+    reading = nullcontext() if arguments.beam_arguments else ReadAhead(roster)
+    with tuning.quick_turns(), reading as ahead:
         options = startup.beam_options(arguments.beam_arguments)
 
         from ldp_kmeans.pipelines.fit import fit

@@ -1,7 +1,13 @@
 """The command's shortcuts reach into Beam, so these fail first when a new Beam moves things."""
 
+import inspect
+
 import apache_beam as beam
+import pytest
+from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+from apache_beam.runners.worker import statecache
 from apache_beam.runners.worker.statesampler import StateSampler
+from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import userstate
 from apache_beam.utils.counters import CounterFactory
 
@@ -26,3 +32,20 @@ def test_steps_with_state_are_still_told_from_those_without():
 def test_the_profiling_thread_sleeps_briefly():
     tuning.tune_process()
     assert StateSampler("", CounterFactory()).sampling_period_ms == 1
+
+
+def test_no_step_has_its_source_read(monkeypatch):
+    tuning.tune_process()
+    read = []
+    monkeypatch.setattr(inspect, "getsourcelines", read.append)
+    beam.ParDo(Counting())
+    assert not read
+
+
+def test_side_inputs_arrive_without_being_weighed(monkeypatch):
+    tuning.tune_process()
+    monkeypatch.setattr(statecache, "get_deep_size", lambda *_: pytest.fail("weighed"))
+    with beam.Pipeline(FnApiRunner()) as pipeline:
+        numbers = pipeline | beam.Create([1, 2])
+        sums = numbers | beam.Map(lambda own, every: own + sum(every), beam.pvalue.AsList(numbers))
+        assert_that(sums, equal_to([4, 5]))

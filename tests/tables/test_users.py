@@ -90,16 +90,27 @@ def test_an_id_has_one_group_however_it_is_spelt_unless_the_old_rule_is_kept(tmp
     assert roster_of(tmp_path).counted()[1] == 200
 
 
-def test_reading_ahead_hands_over_each_piece_and_then_its_fault(tmp_path):
-    for part in range(5):
-        write(tmp_path / f"{part}.csv", f"x\n0.{part}\n" + "1\n1\noops\n" * (part == 4))
-    with ReadAhead(roster_of(tmp_path, None)) as ahead:
-        assert ahead.take(1, print) is None
-        blocks = [block for part in range(4) for block in ahead.take(part, lambda _: None)]
-        firsts = [block.points[0, 0] for block in blocks]
-        assert firsts == pytest.approx([0, 0.1, 0.2, 0.3])
-        with pytest.raises(InputError, match="line 5"):
-            list(ahead.take(4, print))
+@pytest.mark.parametrize("files", [1, 3, 9])
+def test_reading_ahead_hands_over_every_row_once(tmp_path, files):
+    for part in range(files):
+        write(tmp_path / f"{part}.csv", "x\n" + f"0.{part}\n" * (part + 1))
+    roster, heard = roster_of(tmp_path, None), []
+    with ReadAhead(roster) as ahead:
+        blocks = list(ahead.take(heard.append))
+        assert ahead.take(print) is None
+    assert sum(map(len, blocks)) == sum(counts.rows for counts in heard) == sum(range(files + 1))
+    assert points_by_ticket(blocks) == points_by_ticket(roster.blocks(print, ALL_SLOTS))
+
+
+@pytest.mark.parametrize("faulty", range(6))
+def test_reading_ahead_passes_on_the_fault_of_any_piece(tmp_path, faulty):
+    for part in range(6):
+        write(tmp_path / f"{part}.csv", "x\n0.5\n" + "1\n1\noops\n" * (part == faulty))
+    with (
+        ReadAhead(roster_of(tmp_path, None)) as ahead,
+        pytest.raises(InputError, match=f"{faulty}.csv.*line 5"),
+    ):
+        list(ahead.take(print))
 
 
 def test_a_cluster_merges_users_as_one_process_does(tmp_path):
