@@ -8,7 +8,8 @@ from ldp_kmeans.mechanisms.errors import InputError
 from ldp_kmeans.protocols.guarantee import TooFewUsers
 
 _LONGEST_CAUSE = 400  # characters
-_MESSAGE = r"(.*?)(?: \[while running .*)?$"
+_STEP = r" \[while running .*"  # Beam adds it to a worker's message
+_MESSAGE = rf"(.*?)(?:{_STEP})?$"
 _STORAGE_ERROR = rf"(?:StorageError|MissingFile): {_MESSAGE}"
 # What a failure says that no retry can mend, and what to tell the operator in its place.
 _REMEDIES = (
@@ -73,7 +74,10 @@ def plain_errors(*, remote: bool) -> Iterator[None]:
     """Recovers the failures that are no bugs. A `remote` job's own traceback is in its logs."""
     try:
         yield
-    except (InputError, JobFailed):
+    except (InputError, JobFailed) as error:
+        error.args = tuple(
+            re.sub(_STEP, "", part) if isinstance(part, str) else part for part in error.args
+        )
         raise
     except Exception as error:
         if known := lasting(f"{type(error).__name__}: {error}"):
