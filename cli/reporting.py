@@ -1,11 +1,12 @@
 """What the operator sees while a job runs, and when it has ended."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from ldp_kmeans.cli import html, terminal
 from ldp_kmeans.protocols.catalog import protocol_for
-from ldp_kmeans.protocols.model import Model
+from ldp_kmeans.protocols.model import Model, is_about_placeholders
 from ldp_kmeans.protocols.progress import Progress
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas.statements import looseness
@@ -46,6 +47,11 @@ class Watcher:
                 f"{unusable:,} of {rows:,} {scope} have an empty, NaN or infinite cell and were "
                 "not used; a user with no usable row reports at random. (Not a private count.)"
             )
+        if self._mostly_unusable:
+            terminal.warn(
+                "most rows have no usable point, so the centres rest on few users or on none; "
+                "look for a column that is mostly empty"
+            )
         if clipped:
             terminal.note(
                 f"{clipped:,} of {rows:,} {scope} lay outside the bounds and were clipped. "
@@ -53,6 +59,17 @@ class Watcher:
             )
         if clipped > (rows - unusable) / 2:
             terminal.warn("most points were clipped, so the bounds look wrong; check their units")
+
+    def as_shown(self, model: Model) -> Model:
+        """A result cannot know the exact counts, and would blame noise for what they explain."""
+        if not self._mostly_unusable:
+            return model
+        kept = (warning for warning in model.warnings if not is_about_placeholders(warning))
+        return replace(model, warnings=tuple(kept))
+
+    @property
+    def _mostly_unusable(self) -> bool:
+        return self._counts.unusable > self._counts.rows / 2
 
 
 def show_result(model: Model, folder: str | None) -> None:

@@ -182,7 +182,8 @@ def _accuracy_warnings(
         warnings.append(
             "No cluster was found: all centres are placeholders of size 0."
             if explained
-            else f"Noise hid every cluster: all centres are placeholders of size 0. {_ADVICE}"
+            else "Noise hid every cluster, unless few users had a usable point: all centres are "
+            f"placeholders of size 0. {_ADVICE}"
         )
     elif missing:
         warnings.append(

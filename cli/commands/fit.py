@@ -66,4 +66,4 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.note(f"The job is built; when it has run, its results are in {arguments.output}")
         return
     watcher.report_rows(roster)
-    reporting.show_result(load_model(folder), arguments.output)
+    reporting.show_result(watcher.as_shown(load_model(folder)), arguments.output)

@@ -122,6 +122,26 @@ def test_a_remote_folder_that_cannot_be_written_is_found_before_any_report(folde
     assert fit(output="bucket://locked/out") == 2
 
 
+@pytest.mark.parametrize("flags", [(), ("--direct_num_workers", 2), ("--user-id", "id")])
+def test_a_bad_cell_is_told_without_the_name_of_beams_step(folder, capsys, flags):
+    (folder / "bad.csv").write_text("id,x,y\n" + "a,1,2\nb,1,2\nc,1,2\n" * 500 + "d,oops,2\n")
+    assert fit(*flags, table="bad.csv") == 2
+    assert capsys.readouterr().err.endswith("line 1502, column 'x': text where a number belongs\n")
+
+
+@pytest.mark.parametrize("protocol", ["adaptive", "one-round", "weighted-centers"])
+@pytest.mark.parametrize("empty", [0.1, 0.99, 1])
+def test_a_mostly_empty_column_is_named_as_the_cause_and_noise_is_not(
+    folder, capsys, protocol, empty
+):
+    values = VALUES[:3000].copy()
+    values[: round(empty * len(values)), 1] = np.nan
+    fit("--seed", 1, "--protocol", protocol, table=support.write_table("gaps.parquet", values))
+    said = capsys.readouterr().err
+    assert ("most rows have no usable point" in said) == (empty > 0.5)
+    assert empty < 0.5 or ("noise hid" not in said.lower() and "of the noise" not in said)
+
+
 def test_awkward_column_names_stay_text(folder):
     np.savetxt("named.csv", VALUES, delimiter=",", header="=HYPERLINK(1),cluster_size", comments="")
     support.write_bounds(folder, {"=HYPERLINK(1)": [0, 100], "cluster_size": [-50, 50]})

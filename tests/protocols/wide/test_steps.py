@@ -76,6 +76,17 @@ def test_strays_are_counted_apart_and_get_cells_that_leave_the_others_alone():
     assert ((homes > 0) == (squared_lengths(points) > 0.1)).mean() > 0.99
 
 
+def test_the_number_of_strays_does_not_sway_a_cells_radius():
+    cells = cells_at(np.zeros((1, 64)), 0.2**2, doubts=0.1)
+    counts = exact_counts(distances.query(cells), around(cells.centers, 2000, 0.2))
+    last_ring = np.arange(len(counts.shares)) == len(distances.EDGES)
+    some, many = (
+        distances.read(cells, replace(counts, shares=counts.shares + extra * last_ring)).squares
+        for extra in (1, 20)
+    )
+    assert some == pytest.approx(many)
+
+
 def test_readings_are_pooled_until_one_shows_that_the_users_changed():
     def after(cells, offset):
         return means.pooled(cells, np.array([4.0]), Sums(offset / 4, np.array([1e-5]), 1000))
