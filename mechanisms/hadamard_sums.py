@@ -27,7 +27,7 @@ _TURNS = 2  # one leaves a flat vector's image lumpy
 _PRICE_OF_A_DOUBLING = 0.04  # of the variance, since it doubles a device's work
 _FAVOURED_STEP = 1.25  # the variance is flat about its least, so few counts need trying
 _VAST = 1 << 20  # in this dimension a direction's coordinates are as good as normal
-_CHUNK_SCORES = 1 << 17  # they stay in the processor's cache
+_CHUNK_SCORES = 1 << 20  # with fewer, threads lose more in taking turns than the cache saves
 _BYTE_MAX = 255
 _BYTE_SIGNS = (1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)).astype(np.float32)
 

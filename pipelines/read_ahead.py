@@ -11,7 +11,7 @@ from typing import Any
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.tables.users import ALL_SLOTS, Roster, RowCounts
 
-_DEPTH = 48  # items waiting in all; every other one is a block of up to 10 MB
+_DEPTH = 32  # items waiting in all; every other one is a block of up to 10 MB
 _LANES = 4  # even on two cores, where fewer would leave one idle during a long last piece
 _END = None
 

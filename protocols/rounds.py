@@ -15,7 +15,7 @@ from ldp_kmeans.mechanisms.randomizer import OnDemand
 from ldp_kmeans.protocols.queries import Query
 
 MAX_QUESTIONS = 4096  # in a round; weighted-centers asks one for each axis, radius and repetition
-_CHUNK_VALUES = 1 << 19  # a chunk's temporaries stay in the processor's cache
+_CHUNK_VALUES = 1 << 20  # a chunk's temporaries stay in the processor's outer cache
 _CHUNK_USERS = (512, 32768)
 
 
