@@ -115,7 +115,7 @@ def central_row(name: str) -> list[object]:
     data = case.load()
     score = scorer(data.points, case.k)
     epsilon = local_epsilon(case.epsilon, CENTRAL_DELTA, len(data.points))
-    ours = (baselines.protocol(data, case.k, epsilon) for _ in range(FEW_RUNS))
+    ours = (baselines.protocol(data, case.k, epsilon) for _ in range(RUNS))
     theirs = baselines.central(data, case.k, case.epsilon, FEW_RUNS)
     return [name, *sizes(data, case.k, epsilon), *(spread(map(score, r)) for r in (ours, theirs))]
 

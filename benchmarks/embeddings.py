@@ -133,7 +133,6 @@ def mixtures() -> str:
     corner[:, 0] += 0.9
     rows = []
     for name, points, k, epsilon in (
-        ("Tight, radius 0.01", cases.mixture(100_000, 100, 64, 100).points, 64, 7),
         ("Tight, all in one corner of the ball", corner, 8, 3),
         ("Uneven, radius 0.33", cases.mixture(100_000, 128, 16, 3, zipf=True).points, 16, 4),
         ("Overlapping, radius 0.67", cases.mixture(100_000, 128, 16, 1.5).points, 16, 6),

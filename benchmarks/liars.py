@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.cases import CASES, Data, scorer
-from benchmarks.harness import markdown, publish, ratio
+from benchmarks.harness import markdown, publish, spread
 from ldp_kmeans import Settings, issue_pass
 from ldp_kmeans.mechanisms.block import Block
 from ldp_kmeans.mechanisms.cell_sums import SumOracle
@@ -24,14 +24,12 @@ NAMES = ("places-16", "skin", "few-users")
 
 
 class Lie(NamedTuple):
-    liars: float = LIARS
     noise: bool = False
     chosen_rounds: slice = slice(0)  # in which each liar answers under a ticket of its choice
 
 
 LAST, EVERY = slice(-1, None), slice(None)
 LIES = {
-    "No liars": Lie(liars=0),
     "With passes: a false point": Lie(noise=True),
     "With passes: a false point, and no noise": Lie(),
     "Without: that, under a chosen ticket": Lie(chosen_rounds=LAST),
@@ -48,7 +46,9 @@ def loudest(
     symbols = oracle.favour(encoded, keys)[:, 0]
     if not isinstance(oracle, SumOracle):
         return symbols, np.zeros(len(tickets))
-    directions = oracle._decoded(oracle._whole_directions(symbols % (2 * oracle.directions), keys))
+    apart = np.arange(len(keys))  # under patterns of their own, no two directions are added up
+    _, whole = oracle._whole_directions(apart, symbols % (2 * oracle.directions), keys)
+    directions = oracle._decoded(whole)
     return symbols, np.abs(np.einsum("ud,ud->u", directions, encoded[1]))
 
 
@@ -80,7 +80,7 @@ def lying(
 
 def centers_under(lie: Lie, data: Data, k: int, epsilon: float) -> np.ndarray:
     """The liars agree on one corner of the domain. A pass leaves them no ticket but its own."""
-    liars, domain = int(lie.liars * len(data.points)), data.domain
+    liars, domain = int(LIARS * len(data.points)), data.domain
     corner = domain.project(np.random.default_rng().choice([-1.0, 1.0], domain.dimension))
     corner, honest = corner.astype(np.float32), enroll(data.points[liars:], None)
     secret, run = secrets.token_hex(32), secrets.token_hex(8)
@@ -108,7 +108,7 @@ def column(name: str) -> list[str]:
     score, cells = scorer(data.points, case.k), []
     for lie in LIES.values():
         costs = [score(centers_under(lie, data, case.k, case.epsilon)) for _ in range(RUNS)]
-        cells.append(f"{ratio(np.median(costs))} ({ratio(np.percentile(costs, 90))})")
+        cells.append(spread(costs))
     return cells
 
 

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.cases import unit_ball
+from benchmarks.harness import markdown, publish
 from benchmarks.nightly import fitted
-from ldp_kmeans.cli.terminal import table
 from ldp_kmeans.mechanisms.geometry import squared_distances
 from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.schemas.night_files import Charge, Loss
@@ -51,17 +51,28 @@ def one_run(protocol: str, dimension: int, seed: int, nights: Nights) -> Counter
         kept = [change for change in ledger.finished[date].changes if change.distance is not None]
         if night < NIGHTS:
             counts["still clusters"] += len(kept)
-            counts["  shifted by more than noise"] += sum(one.status != "steady" for one in kept)
-            counts["  called moved"] += sum(one.status == "moved" for one in kept)
+            counts["shifted"] += sum(one.status != "steady" for one in kept)
+            counts["called moved"] += sum(one.status == "moved" for one in kept)
 
     model = load_model(nights.folder(date))
     movers = model.cluster_ids[squared_distances(model.centers, centers).argmin(axis=1) == 0]
     counts["real moves"] += 1
-    counts["  found"] += any(one.status == "moved" and one.cluster_id in movers for one in kept)
+    counts["found"] += any(one.status == "moved" and one.cluster_id in movers for one in kept)
     counts["nights without points"] += 2
     for empty in (settings, replace(settings, start=None, k=4 * K)):
-        counts["  set aside"] += found_nothing(fitted(empty, np.full_like(points, np.nan)))
+        counts["set aside"] += found_nothing(fitted(empty, np.full_like(points, np.nan)))
     return counts
+
+
+def cells_of(totals: Counter[str]) -> dict[str, object]:
+    moves, empty = totals["real moves"], totals["nights without points"]
+    return {
+        "still clusters that kept an id, over all nights": totals["still clusters"],
+        "of those, with a centre that shifted by more than the noise": totals["shifted"],
+        "of those, called `moved`": totals["called moved"],
+        "real moves called `moved`": f"{totals['found']} of {moves}",
+        "nights without points set aside": f"{totals['set aside']} of {empty}",
+    }
 
 
 def main() -> None:
@@ -73,9 +84,10 @@ def main() -> None:
         for seed in seeds:
             with tempfile.TemporaryDirectory() as state:
                 totals.update(one_run(protocol, dimension, seed, Nights(state)))
-        columns.append({"protocol": protocol, "columns": dimension, **totals})
-    rows = [[name, *(str(column[name]) for column in columns)] for name in columns[0]]
-    print(table(rows, left=1))
+        columns.append(cells_of(totals))
+    header = ["", *(f"{protocol}, {dimension} columns" for protocol, dimension in CASES)]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    publish("nightly.md", "changes", markdown(header, rows))
 
 
 if __name__ == "__main__":
