@@ -46,17 +46,25 @@ HISTOGRAM_EPSILON, HISTOGRAM_BINS, HISTOGRAM_USERS = 1.0, 64, 2_000_000
 EQUAL_VARIANCE = 1.15  # a rival within this factor counts as equal, to its advantage
 
 PLAIN_KMEANS = {  # the rivals' environment has an older scikit-learn
-    "scikit-learn": (sys.executable, "scikit-learn"),
     "faiss on all points": (RIVAL_PYTHON, "faiss"),
     "faiss on its default sample": (RIVAL_PYTHON, "faiss-default"),
+    "scikit-learn": (sys.executable, "scikit-learn"),  # last, as it takes minutes on wide tables
 }
 
 Row = list[object]
 
 
-def in_turn(*sides: Callable[[], float], runs: int = RUNS) -> list[float]:
-    """Median seconds of each side. Taking turns spreads any disturbance over all of them."""
-    return np.median([[side() for side in sides] for _ in range(runs)], axis=0).tolist()
+def in_turn(*sides: Callable[[], float], last_runs: int = RUNS) -> list[float]:
+    """Median seconds of each side. Taking turns spreads any disturbance over all of them.
+
+    The last side has only `last_runs` of the turns, evenly spaced.
+    """
+    own_turns = np.linspace(0, RUNS - 1, last_runs).round()
+    times: list[list[float]] = [[] for _ in sides]
+    for turn in range(RUNS):
+        for side, seconds in zip(sides if turn in own_turns else sides[:-1], times):
+            seconds.append(side())
+    return [float(np.median(seconds)) for seconds in times]
 
 
 def whole(*words: object) -> Callable[[], float]:
@@ -78,7 +86,7 @@ def compared(case: str, ours: float, other: str, theirs: float) -> Row:
 
 
 def against_whole_processes(
-    case: str, flags: Sequence[object], rival_words: Sequence[object], runs: int = RUNS
+    case: str, flags: Sequence[object], rival_words: Sequence[object], last_runs: int = RUNS
 ) -> Iterator[Row]:
     """`rival_words` start with the file that both sides read."""
     ours, *theirs = in_turn(
@@ -87,7 +95,7 @@ def against_whole_processes(
             whole(python, RIVALS / "plain_kmeans.py", method, *rival_words)
             for python, method in PLAIN_KMEANS.values()
         ),
-        runs=runs,
+        last_runs=last_runs,
     )
     return (compared(case, ours, name, seconds) for name, seconds in zip(PLAIN_KMEANS, theirs))
 

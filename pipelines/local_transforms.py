@@ -16,7 +16,7 @@ from ldp_kmeans.protocols.settings import Settings
 from ldp_kmeans.tables.threads import in_threads
 from ldp_kmeans.transforms.rounds import PrivateClusters, RunRound, SplitCohorts, WithSettings
 
-_MOST_WAITING = 1 << 23  # coordinates
+_MOST_WAITING = 1 << 24  # coordinates; a thread idles each time that they are worked off
 
 
 class LinkedClusters(PrivateClusters):
