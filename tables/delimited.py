@@ -118,6 +118,7 @@ class DelimitedRows:
         data = records.joined()
         if data.startswith(codecs.BOM_UTF8):  # Arrow would drop it from the first cell
             return None
+        quote = '"' if b'"' in data else False  # Arrow is a tenth faster when it looks for none
         try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(data),
@@ -126,7 +127,9 @@ class DelimitedRows:
                     block_size=len(data) + 1,
                     use_threads=False,
                 ),
-                arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
+                arrow_csv.ParseOptions(
+                    delimiter=self.delimiter, quote_char=quote, newlines_in_values=True
+                ),
                 arrow_csv.ConvertOptions(
                     column_types=types,
                     include_columns=list(types),
