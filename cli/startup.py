@@ -1,14 +1,13 @@
 """Loading Beam quietly and quickly."""
 
-import gc
 import importlib
 import logging
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from ldp_kmeans.cli import terminal, tuning
+from ldp_kmeans.cli.lean_imports import CLOUD_MODULES, lean_imports
 
 _LOGS_FAILED_STEPS = (
     "apache_beam.runners.common",
@@ -16,15 +15,6 @@ _LOGS_FAILED_STEPS = (
     "apache_beam.runners.worker",
 )
 _LOGS_FAILED_JOBS = ("portable_runner", "subprocess_server")
-# Beam loads these if it finds them, for connectors that no command uses: a third of its start-up.
-_UNUSED_EXTRAS = ("pandas", "pymongo", "bson", "absl")
-# Only a cluster's runner uses these, and it takes flags to name one. `storage` has its own clients.
-_CLOUD_MODULES = (
-    "apache_beam.io.aws.s3filesystem",
-    "apache_beam.io.azure.blobstoragefilesystem",
-    "apache_beam.io.gcp.bigquery",
-    "apache_beam.io.gcp.gcsfilesystem",
-)
 
 
 class _Warnings(logging.Handler):
@@ -52,27 +42,10 @@ def _runner(arguments: Sequence[str]) -> Any:
         handler.addFilter(lambda record: record.module not in _LOGS_FAILED_JOBS)
         logging.basicConfig(handlers=[handler])
         logging.getLogger("ldp_kmeans.pipelines").addHandler(_Warnings())
-    with _lean_imports(_UNUSED_EXTRAS + (() if arguments else _CLOUD_MODULES)):
+    with lean_imports(has_flags=bool(arguments)):
         runner = importlib.import_module("ldp_kmeans.pipelines.runner")
     tuning.tune_process()
-    for name in _CLOUD_MODULES if arguments else ():  # an earlier call may have hidden them
+    for name in CLOUD_MODULES if arguments else ():  # an earlier call may have hidden them
         with suppress(ImportError):
             importlib.import_module(name)
     return runner
-
-
-@contextmanager
-def _lean_imports(unused: Sequence[str]) -> Iterator[None]:
-    if "apache_beam" in sys.modules:
-        yield
-        return
-    hidden = [name for name in unused if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()  # modules live for good, so no later collection need visit them
-        gc.enable()
-        for name in hidden:
-            sys.modules.pop(name, None)

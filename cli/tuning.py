@@ -11,7 +11,6 @@ from typing import Any
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 _KEPT_BYTES, _LARGEST_REUSED = 128 << 20, 32 << 20
-_SAMPLING_MS = 1
 _SWITCH_SECONDS = 2e-4
 
 
@@ -32,7 +31,7 @@ def tune_process() -> None:
     _reuse_freed_memory()
     _remember_dofn_specs()
     _skip_style_checks()
-    _end_bundles_promptly()
+    _skip_profiling()
     _skip_state_cache()
 
 
@@ -70,13 +69,12 @@ def _skip_style_checks() -> None:
     core._check_fn_use_yield_and_return = lambda function: None
 
 
-def _end_bundles_promptly() -> None:
-    """Every bundle ends by waiting for a profiling thread, which sleeps for up to 200 ms."""
-    from apache_beam.runners.worker import statesampler
+def _skip_profiling() -> None:
+    """Every bundle starts a thread to time its steps, and ends by waiting up to 200 ms for it."""
+    from apache_beam.runners.worker.statesampler import StateSampler, set_current_tracker
 
-    start = statesampler.StateSampler.__init__
-    if start.__defaults__ == (statesampler.DEFAULT_SAMPLING_PERIOD_MS,):
-        start.__defaults__ = (_SAMPLING_MS,)
+    StateSampler.start = lambda sampler: set_current_tracker(sampler)  # metrics need the tracker
+    StateSampler.stop = lambda sampler: set_current_tracker(None)
 
 
 def _skip_state_cache() -> None:

@@ -160,6 +160,7 @@ class PrivateClustersPerKey(PrivateClusters):
         )
 
 
+@beam.typehints.with_output_types(Any)  # or Beam reads bytecode to guess it, in every round
 class AddTallies(beam.CombineFn):
     """Merges tallies. Runners lift it, so a worker sends one tally a question and not a block."""
 

@@ -4,12 +4,12 @@ import inspect
 
 import apache_beam as beam
 import pytest
+from apache_beam.metrics.metric import Metrics, MetricsFilter
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 from apache_beam.runners.worker import statecache
 from apache_beam.runners.worker.statesampler import StateSampler
 from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import userstate
-from apache_beam.utils.counters import CounterFactory
 
 from ldp_kmeans.cli import tuning
 
@@ -29,9 +29,15 @@ def test_steps_with_state_are_still_told_from_those_without():
     assert [userstate.get_dofn_specs(one)[0] for one in steps] == [set(), {COUNT}, {COUNT}] * 2
 
 
-def test_the_profiling_thread_sleeps_briefly():
+def test_metrics_are_counted_without_a_profiling_thread(monkeypatch):
     tuning.tune_process()
-    assert StateSampler("", CounterFactory()).sampling_period_ms == 1
+    threads = []
+    monkeypatch.setattr(StateSampler, "run", lambda sampler: threads.append(sampler), raising=False)
+    pipeline = beam.Pipeline(FnApiRunner())
+    pipeline | beam.Create([3, 4]) | beam.Map(lambda n: Metrics.counter("test", "sum").inc(n))
+    (counter,) = pipeline.run().metrics().query(MetricsFilter().with_name("sum"))["counters"]
+    assert counter.committed == 7
+    assert not threads
 
 
 def test_no_step_has_its_source_read(monkeypatch):
