@@ -26,6 +26,9 @@ TASK_MANAGERS = ("taskmanager-0", "taskmanager-1")
 SERVERS = ("jobmanager", *TASK_MANAGERS, "job-server", "kafka")
 ENDED = ("FINISHED", "FAILED", "CANCELED")
 START_SECONDS = 180
+# Flink drops a slow answer about a job when another client, such as the launcher, also asks.
+_OVERTAKEN = b"java.util.concurrent.CancellationException"
+_REST_TRIES = 10
 
 
 class Cluster:
@@ -130,13 +133,17 @@ class Cluster:
 
     def rest(self, path: str, method: str = "GET") -> Any:
         """Calls Flink's REST API, for example /jobs/ID/checkpoints."""
-        connection = http.client.HTTPConnection(self.flink_master, timeout=60)
-        with contextlib.closing(connection):
-            connection.request(method, path)
-            response = connection.getresponse()
-            if response.status >= 300:
-                raise OSError(f"{path}: {response.status} {response.reason}")
-            return json.load(response)
+        for _ in range(_REST_TRIES):
+            connection = http.client.HTTPConnection(self.flink_master, timeout=60)
+            with contextlib.closing(connection):
+                connection.request(method, path)
+                response = connection.getresponse()
+                body = response.read()
+            if response.status < 300:
+                return json.loads(body)
+            if method != "GET" or _OVERTAKEN not in body:
+                break
+        raise OSError(f"{path}: {response.status} {response.reason}: {body[:200]!r}")
 
     def _is_idle(self) -> bool:
         overview = self.rest("/overview")
