@@ -15,7 +15,7 @@ from ldp_kmeans.mechanisms.geometry import squared_lengths
 from ldp_kmeans.protocols.model import Model, is_about_placeholders
 from ldp_kmeans.protocols.public_sample import EXAMPLES
 from ldp_kmeans.protocols.settings import check_request
-from ldp_kmeans.protocols.solvers import POWERS, descend, solve, ward_merges
+from ldp_kmeans.protocols.solvers import POWERS, solve, ward_groups, ward_merges
 from ldp_kmeans.protocols.uncertainty import confidence_radius
 
 # Among evenly spread users no centre saves more than 1.71 times what the next one does, in logs:
@@ -43,11 +43,8 @@ def recluster(model: Model, k: int) -> Model:
             f"the model found {len(summary.rows)} clusters, so it cannot give {k}; "
             "more take a new run"
         )
-    best = min(
-        descend(summary.centers, summary.shares, _ward_centers(summary, k), model.objective),
-        solve(summary.centers, summary.shares, k, model.objective, np.random.default_rng(0)),
-        key=lambda solution: solution.cost,
-    )
+    rng, start = np.random.default_rng(0), _ward_centers(summary, k)
+    best = solve(summary.centers, summary.shares, k, model.objective, rng, start=start)
     members = best.labels == np.arange(len(best.centers))[:, None]
     sizes = members @ model.sizes[summary.rows]
     order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
@@ -101,9 +98,7 @@ def _summary(model: Model) -> _Summary:
 
 
 def _ward_centers(summary: _Summary, k: int) -> np.ndarray:
-    labels = np.arange(len(summary.rows))
-    for _, (kept, absorbed, _) in zip(labels[k:], ward_merges(summary.centers, summary.shares)):
-        labels[labels == absorbed] = kept
+    labels, _ = ward_groups(summary.centers, summary.shares, k)
     members = (labels == np.unique(labels)[:, None]) * summary.shares
     return members @ summary.centers / members.sum(axis=1, keepdims=True)
 

@@ -6,6 +6,7 @@ longer than most whole runs.
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +32,19 @@ def solve(
     objective: str,
     rng: np.random.Generator,
     restarts: int = 16,
+    start: np.ndarray | None = None,
 ) -> Solution:
-    """At most k distinct centres of low weighted cost. Negative weights count as zero."""
+    """At most k distinct centres of low weighted cost. Negative weights count as zero.
+
+    The centres `start` are tried besides the random ones, and win a tie.
+    """
     weights = np.maximum(weights, 0)
     if not weights.any():
         return Solution(points[:0].astype(float), np.zeros(len(points), int), 0.0)
     restarts = max(1, min(restarts, int(_WORK / (points.size * k * 10))))
     points, power = points.astype(float), POWERS[objective]
-    starts = (_seed_centers(points, weights, k, power, rng) for _ in range(restarts))
+    starts = [] if start is None else [start]
+    starts += (_seed_centers(points, weights, k, power, rng) for _ in range(restarts))
     solutions = (descend(points, weights, centers, objective) for centers in starts)
     return min(solutions, key=lambda solution: solution.cost)
 
@@ -62,6 +68,15 @@ def descend(
         else:
             centers = _weiszfeld_step(points, members, centers, distances)
     return Solution(centers, labels, cost)
+
+
+def ward_groups(points: np.ndarray, weights: np.ndarray, count: int) -> tuple[np.ndarray, float]:
+    """Labels for `count` groups by Ward's merging, and the cost of one merge more."""
+    labels, merges = np.arange(len(points)), ward_merges(points, weights)
+    for kept, absorbed, _ in islice(merges, len(points) - count):
+        labels[labels == absorbed] = kept
+    *_, price = next(merges, (np.inf,))
+    return np.unique(labels, return_inverse=True)[1], price
 
 
 def ward_merges(points: np.ndarray, weights: np.ndarray) -> Iterator[tuple[int, int, float]]:

@@ -7,7 +7,7 @@ import numpy as np
 from ldp_kmeans.mechanisms.geometry import squared_distances, squared_lengths
 from ldp_kmeans.protocols.adaptive.cells import REACH, Cells
 from ldp_kmeans.protocols.adaptive.regroup import inflation, ward, without_twins
-from ldp_kmeans.protocols.solvers import Solution, descend, solve
+from ldp_kmeans.protocols.solvers import Solution, solve
 
 SCEPTICISM = 100  # divides every cell's odds, since the luckiest of many false ones looks real
 CLOUD_SCEPTICISM = 10  # in its place where cells fill the space, as hardly any is empty there
@@ -75,11 +75,8 @@ def _aloof(cells: Cells) -> np.ndarray:
 def _clustered(
     cells: Cells, weights: np.ndarray, k: int, objective: str, rng: np.random.Generator
 ) -> Solution:
-    return min(
-        descend(cells.centers, weights, cells.merged(ward(cells, k)[0]).centers, objective),
-        solve(cells.centers, weights, k, objective, rng, RESTARTS),
-        key=lambda solution: solution.cost,
-    )
+    start = cells.merged(ward(cells, k)[0]).centers
+    return solve(cells.centers, weights, k, objective, rng, RESTARTS, start)
 
 
 def _worth_merging(cells: Cells, weights: np.ndarray, gaps: np.ndarray) -> np.ndarray:

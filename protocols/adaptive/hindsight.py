@@ -19,7 +19,7 @@ from ldp_kmeans.protocols.adaptive.cells import MIN_SHARE, Cells
 from ldp_kmeans.protocols.adaptive.grid import tails
 from ldp_kmeans.protocols.adaptive.queries import Offsets, Rings
 from ldp_kmeans.protocols.adaptive.schedule import Schedule
-from ldp_kmeans.protocols.solvers import descend, solve
+from ldp_kmeans.protocols.solvers import solve
 
 MAX_IMAGINED = 1536  # the server solves a system of this size,
 MAX_DIMENSION = 3  # and so few points cannot fill more columns,
@@ -98,11 +98,7 @@ def revised(
     prior *= max(usable, MIN_SHARE) / prior.sum()
     design, estimates = _measurements(heard, points, prior)
     weights = _weighed(design, estimates, prior)
-    best = min(
-        descend(points, weights, chosen.centers, "means"),
-        solve(points, weights, k, "means", rng, choosing.RESTARTS),
-        key=lambda solution: solution.cost,
-    )
+    best = solve(points, weights, k, "means", rng, choosing.RESTARTS, chosen.centers)
     cost = weights @ squared_distances(points, chosen.centers).min(axis=1)
     if cost < (1 + LEAST_GAIN) * best.cost:
         return chosen

@@ -1,7 +1,6 @@
 """Choosing the next round's cells: merging those that teach nothing apart, splitting the costly."""
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ldp_kmeans.protocols.adaptive.cells import (
     SHARE_DOUBT,
     Cells,
 )
-from ldp_kmeans.protocols.solvers import ward_merges
+from ldp_kmeans.protocols.solvers import ward_groups
 
 MAX_CELLS = 2048  # the server compares every pair
 DEAD_CREDENCE = 0.1  # a cell is dropped below this
@@ -92,12 +91,7 @@ def inflation(cells: Cells, labels: np.ndarray) -> np.ndarray:
 
 
 def ward(cells: Cells, count: int) -> tuple[np.ndarray, float]:
-    """Labels for `count` groups by Ward's merging, and the cost of one merge more."""
-    labels, merges = np.arange(len(cells)), ward_merges(cells.centers, cells.weights)
-    for kept, absorbed, _ in islice(merges, len(cells) - count):
-        labels[labels == absorbed] = kept
-    *_, price = next(merges, (np.inf,))
-    return np.unique(labels, return_inverse=True)[1], price
+    return ward_groups(cells.centers, cells.weights, count)
 
 
 def _costs(cells: Cells) -> np.ndarray:

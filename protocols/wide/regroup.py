@@ -1,12 +1,11 @@
 """Choosing the next round's cells: dropping the empty, merging the alike, splitting the costly."""
 
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from ldp_kmeans.mechanisms.geometry import squared_distances, squared_lengths
-from ldp_kmeans.protocols.solvers import descend, solve, ward_merges
+from ldp_kmeans.protocols.solvers import solve, ward_groups, ward_merges
 from ldp_kmeans.protocols.wide.cells import WideCells
 from ldp_kmeans.protocols.wide.distances import EDGES
 
@@ -110,14 +109,8 @@ def reduced(cells: WideCells, k: int, objective: str, rng: np.random.Generator) 
     """At most k cells, by clustering the cells themselves."""
     if len(cells) <= k:
         return cells
-    labels = np.arange(len(cells))
-    for kept, absorbed, _ in islice(ward_merges(cells.centers, cells.shares), len(cells) - k):
-        labels[labels == absorbed] = kept
-    best = min(
-        descend(cells.centers, cells.shares, cells.merged(labels).centers, objective),
-        solve(cells.centers, cells.shares, k, objective, rng),
-        key=lambda solution: solution.cost,
-    )
+    start = cells.merged(ward_groups(cells.centers, cells.shares, k)[0]).centers
+    best = solve(cells.centers, cells.shares, k, objective, rng, start=start)
     merged = cells.merged(best.labels)
     shifts = best.centers[np.unique(best.labels)] - merged.centers  # from means to medians
     return replace(
