@@ -1,19 +1,14 @@
 """The collector's status page: the rounds, the turnout and the latest result."""
 
 import time
-from importlib.resources import files
 
 from ldp_kmeans.cli.html import plots, tables
-from ldp_kmeans.cli.html.markup import Markup, counted, joined, scrolling, tag
+from ldp_kmeans.cli.html.markup import Markup, counted, joined, tag
+from ldp_kmeans.cli.html.parts import bar, document, fact_list, section, table, table_row
 from ldp_kmeans.protocols.catalog import protocol_for
 from ldp_kmeans.server.collector.standing import Standing
 
-_METADATA = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta http-equiv="refresh" content="10">'
-    '<meta http-equiv="Content-Security-Policy"'
-    " content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-)
+_RELOAD_SECONDS = 10
 _UNITS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
@@ -25,13 +20,13 @@ def render(standing: Standing) -> bytes:
         tag("h1", title),
         *(tag("p", text, class_="box not-private", role="alert") for text in problems),
         _facts(standing),
-        tag("section", tag("h2", "Rounds"), _rounds(standing), _notes(standing)),
+        section("Rounds", _rounds(standing), _notes(standing)),
         _result(standing),
-        tag("footer", f"Run {standing.run.run}. This page reloads every 10 seconds."),
+        tag(
+            "footer", f"Run {standing.run.run}. This page reloads every {_RELOAD_SECONDS} seconds."
+        ),
     )
-    style = Markup(files("ldp_kmeans.cli.html").joinpath("report.css").read_text("utf-8"))
-    head = tag("head", _METADATA, tag("title", f"{title}: ldp-kmeans"), tag("style", style))
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n".encode()
+    return document(f"{title}: ldp-kmeans", body, _RELOAD_SECONDS)
 
 
 def _headline(standing: Standing) -> str:
@@ -51,9 +46,7 @@ def _facts(standing: Standing) -> Markup:
         "protocol": settings.protocol,
         "admits": "passes only" if standing.needs_pass else "any device",
     }
-    return tag(
-        "dl", *(tag("div", tag("dt", name), tag("dd", fact)) for name, fact in facts.items())
-    )
+    return fact_list(facts)
 
 
 def _rounds(standing: Standing) -> Markup:
@@ -63,14 +56,10 @@ def _rounds(standing: Standing) -> Markup:
         came, state = ["", ""], "to come"
         if index < len(reports):
             part = reports[index] / max(expected, 1)
-            bar = tag("span", f"{part:.0%}", class_="bar", style=f"--part:{min(part, 1):.0%}")
-            came = [f"{reports[index]:,}", bar]
+            came = [f"{reports[index]:,}", bar(f"{part:.0%}", min(part, 1))]
             state = "closed" if index < closed else "closing" if standing.closing else "open"
-        cells = [str(index + 1), step.name, f"{expected:,}", *came, state]
-        rows.append(tag("tr", *(tag("td", cell) for cell in cells)))
-    names = ("round", "asks", "expected", "counted", "turnout", "state")
-    head = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in names)))
-    return scrolling(tag("table", head, tag("tbody", *rows), class_="rounds"))
+        rows.append(table_row([str(index + 1), step.name, f"{expected:,}", *came, state]))
+    return table(("round", "asks", "expected", "counted", "turnout", "state"), rows, "rounds")
 
 
 def _notes(standing: Standing) -> Markup:
@@ -91,9 +80,8 @@ def _result(standing: Standing) -> Markup:
     model = standing.result()
     if model is None:
         return joined()
-    return tag(
-        "section",
-        tag("h2", "The result of the run before" if standing.is_open else "The result"),
+    return section(
+        "The result of the run before" if standing.is_open else "The result",
         *(tag("p", warning, class_="box warning") for warning in model.warnings),
         plots.centers_figure(model),
         tables.centers_table(model),

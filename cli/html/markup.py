@@ -37,10 +37,6 @@ def column_name(name: str) -> Markup:
     return tag("bdi", f"{text[:half]}\N{HORIZONTAL ELLIPSIS}{text[1 - half :]}", title=text)
 
 
-def scrolling(table: Markup) -> Markup:
-    return tag("div", table, class_="scroll", tabindex=0)
-
-
 def number(value: float, resolution: float) -> str:
     """With the digits that show a difference of `resolution`."""
     last_digit = math.floor(math.log10(resolution) + 1e-9)

@@ -1,23 +1,16 @@
 """The report's sections, in the order of a reader's questions."""
 
-from importlib.resources import files
-
 import numpy as np
 
 from ldp_kmeans.cli.html import plots, tables
 from ldp_kmeans.cli.html.cost_curve import cost_figure
 from ldp_kmeans.cli.html.markup import Markup, counted, joined, tag
+from ldp_kmeans.cli.html.parts import document, fact_list, section
 from ldp_kmeans.protocols.model import Model
 from ldp_kmeans.protocols.reclustering import estimated_costs
 from ldp_kmeans.schemas.statements import central_statement, local_statement
 
 _IN_THE_BANNER = "NOT PRIVATE: the seed"
-_METADATA = Markup(
-    '<meta charset="utf-8">'
-    '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    '<meta http-equiv="Content-Security-Policy"'
-    " content=\"default-src 'none'; style-src 'unsafe-inline'\">"
-)
 
 
 def render(model: Model) -> bytes:
@@ -25,7 +18,6 @@ def render(model: Model) -> bytes:
     objective = f"k-{model.objective}"
     kind = "Locally private" if model.guarantee.private else "Seeded"
     warnings = [text for text in model.warnings if not text.startswith(_IN_THE_BANNER)]
-    style = Markup(files("ldp_kmeans.cli.html").joinpath("report.css").read_text("utf-8"))
     has_profiles = (
         model.domain.dimension > 2 and np.count_nonzero(model.sizes) > 1 and not model.examples
     )
@@ -36,15 +28,14 @@ def render(model: Model) -> bytes:
         _guarantee(model),
         *(tag("p", warning, class_="box warning") for warning in warnings),
         _facts(model),
-        _section("Where the centres lie", plots.centers_figure(model)),
-        _section("How they differ", tables.profiles_figure(model)) if has_profiles else "",
-        _section("Centres", tables.centers_table(model)),
-        _section("How many clusters?", cost_figure(model, costs)) if len(costs) > 2 else "",
-        _section("How the rounds went", tables.rounds_table(model)),
+        section("Where the centres lie", plots.centers_figure(model)),
+        section("How they differ", tables.profiles_figure(model)) if has_profiles else "",
+        section("Centres", tables.centers_table(model)),
+        section("How many clusters?", cost_figure(model, costs)) if len(costs) > 2 else "",
+        section("How the rounds went", tables.rounds_table(model)),
         tag("footer", "Made by ldp-kmeans from noisy reports and public settings only."),
     )
-    head = tag("head", _METADATA, tag("title", f"{kind} {objective}"), tag("style", style))
-    return f"<!DOCTYPE html>\n{tag('html', head, tag('body', body), lang='en')}\n".encode()
+    return document(f"{kind} {objective}", body)
 
 
 def _guarantee(model: Model) -> Markup:
@@ -76,15 +67,9 @@ def _facts(model: Model) -> Markup:
         **({"central epsilon": f"{guarantee.central.epsilon:g}"} if guarantee.central else {}),
         "protocol": f"{model.protocol}, {counted(len(model.rounds), 'round')}",
     }
-    return tag(
-        "dl", *(tag("div", tag("dt", name), tag("dd", value)) for name, value in facts.items())
-    )
+    return fact_list(facts)
 
 
 def _far_users(model: Model) -> str:
     error = f" ± {model.far_share_error:.1%}" if model.far_share_error else ""
     return f"{model.far_share:.1%}{error}"
-
-
-def _section(heading: str, content: Markup) -> Markup:
-    return tag("section", tag("h2", heading), content)

@@ -1,7 +1,6 @@
 """The report's tables: the centres, their profiles over many columns, and the rounds."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from ldp_kmeans.cli.html.markup import (
     joined,
     number,
     rough,
-    scrolling,
     tag,
 )
+from ldp_kmeans.cli.html.parts import bar, table, table_row
 from ldp_kmeans.cli.html.plots import largest_first
 from ldp_kmeans.cli.terminal import printable
 from ldp_kmeans.protocols.model import Model
@@ -39,14 +38,14 @@ def centers_table(model: Model) -> Markup:
         size = int(model.sizes[index])
         cells = [
             str(model.cluster_ids[index]),
-            _bar(f"{size:,}", size / largest) if size else "placeholder",
+            bar(f"{size:,}", size / largest) if size else "placeholder",
             rough(model.size_errors[index]),
             rough(model.confidence_radii[index]),
             *[rough(model.radii[index])] * has_spread,
             *(number(center[column], resolutions[column]) for column in columns),
             *([_examples(model.examples[index])] if model.examples else []),
         ]
-        rows.append(_row(cells, None if size else "placeholder"))
+        rows.append(table_row(cells, None if size else "placeholder"))
     head = ["cluster", "users", "± users", "95% within", *["spread"] * has_spread]
     head += [tag("em", column_name(domain.columns[column])) for column in columns]
     head += ["nearest public rows"] * bool(model.examples)
@@ -67,7 +66,7 @@ def centers_table(model: Model) -> Markup:
         )
     return joined(
         tag("p", note, class_="note"),
-        _table(head, rows, "centers described" if model.examples else "centers"),
+        table(head, rows, "centers described" if model.examples else "centers"),
     )
 
 
@@ -93,17 +92,17 @@ def profiles_figure(model: Model) -> Markup:
     if len(clusters) < found:
         caption += f" These are the {len(clusters)} largest of {found:,} clusters."
     style = "profiles wide" if len(columns) > _TABLE_COLUMNS else "profiles"
-    return tag("figure", _table(head, rows, style), tag("figcaption", caption))
+    return tag("figure", table(head, rows, style), tag("figcaption", caption))
 
 
 def rounds_table(model: Model) -> Markup:
     most = max([1, *(record.users for record in model.rounds)])
     rows = [
-        _row(
+        table_row(
             [
                 str(position),
                 record.name,
-                _bar(f"{record.users:,}", record.users / most),
+                bar(f"{record.users:,}", record.users / most),
                 _span([question.epsilon for question in record.questions], ".3g"),
                 _span([100 * asked.noise for asked in record.questions if asked.users], ".2g", "%"),
                 _questions(record),
@@ -118,7 +117,7 @@ def rounds_table(model: Model) -> Markup:
         else "Each user answered one question of one round, with their whole epsilon."
     )
     noise = "Noise is the standard deviation of one estimate, as a part of all users."
-    return joined(tag("p", f"{who} {noise}", class_="note"), _table(head, rows, "rounds"))
+    return joined(tag("p", f"{who} {noise}", class_="note"), table(head, rows, "rounds"))
 
 
 def _examples(labels: tuple[str, ...]) -> Markup:
@@ -147,16 +146,3 @@ def _span(values: list[float], style: str, unit: str = "") -> str:
     if not finite:
         return UNKNOWN
     return " to ".join(f"{end:g}{unit}" for end in sorted({min(finite), max(finite)}))
-
-
-def _bar(text: str, part: float) -> Markup:
-    return tag("span", text, class_="bar", style=f"--part:{part:.0%}")
-
-
-def _row(cells: Iterable[str], style: str | None = None) -> Markup:
-    return tag("tr", *(tag("td", cell) for cell in cells), class_=style)
-
-
-def _table(head: Iterable[str], rows: Iterable[Markup], style: str) -> Markup:
-    header = tag("thead", tag("tr", *(tag("th", cell, scope="col") for cell in head)))
-    return scrolling(tag("table", header, tag("tbody", *rows), class_=style))
