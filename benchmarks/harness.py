@@ -18,7 +18,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.cases import TABLES, Data
-from ldp_kmeans import load_model
 
 ROOT = Path(__file__).resolve().parent.parent
 WORK = ROOT / "build" / "bench"
@@ -64,12 +63,6 @@ def as_input(data: Data, folder: Path) -> tuple[Path, list[object]]:
     columns = dict(zip(data.domain.columns, np.ascontiguousarray(data.points.T)))
     pq.write_table(pa.table(columns), folder / "points.parquet", use_dictionary=False)
     return folder / "points.parquet", ["--radius", 1]
-
-
-def centers_in(folder: Path) -> np.ndarray:
-    """A result's centres, in the unit ball."""
-    model = load_model(folder)
-    return model.domain.to_unit(model.centers)
 
 
 def ratio(value: float) -> str:

@@ -43,12 +43,14 @@ class Sums:
         return math.sqrt(float(self.variance.mean()))
 
 
+@dataclass(frozen=True)
 class SumOracle(SymbolOracle):
     """Encodes `(cells, vectors)`. A vector longer than 1 counts as its unit vector.
 
     A subclass says what a user's directions are.
     """
 
+    epsilon: float
     cells: int
     dimension: int
     groups: int
@@ -156,12 +158,6 @@ class CellSums(SumOracle):
 
     kind: ClassVar[str] = "cell-sums"
 
-    epsilon: float
-    cells: int
-    dimension: int
-    groups: int
-    directions: int
-    favoured: int
     tape_seed: int
 
     def __post_init__(self) -> None:

@@ -38,12 +38,6 @@ class HadamardSums(SumOracle):
 
     kind: ClassVar[str] = "hadamard-sums"
 
-    epsilon: float
-    cells: int
-    dimension: int
-    groups: int
-    directions: int
-    favoured: int
     width: int  # vectors are padded with zeros to this length
     rotation_seed: int
 

@@ -55,7 +55,7 @@ def stream(
             return False
         if not done():
             raise JobFailed("the job ended before its run did; start it again, and it will go on")
-    if not any(record.users for record in state.progress.history):
+    if not state.progress.has_reports:
         where = feed.folder if isinstance(feed, FolderFeed) else "the topic"
         raise JobFailed(
             "every round closed without one report, so the centres mean nothing; see that devices "

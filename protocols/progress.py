@@ -40,6 +40,11 @@ class Progress:
     round: Round | None  # the open round, or None after the last
     clusters: Clusters | None = None  # after the last round
 
+    @property
+    def has_reports(self) -> bool:
+        """Whether any closed round counted one."""
+        return any(record.users for record in self.history)
+
 
 def cohorts(protocol: Protocol) -> list[Slots]:
     """The slots of each round's users."""

@@ -83,7 +83,7 @@ def sift(
     reject(
         reports["round"] != open_round.index, letters.OTHER_ROUND, "its round was never published"
     )
-    allowed = _symbols_allowed(reports, open_round)
+    allowed = symbols_by_slot(open_round)[public.slots_of(reports["ticket"])]
     beyond = (reports["symbol"] < 0) | (reports["symbol"] >= allowed)
     reject(allowed == 0, letters.MALFORMED, "its ticket was not asked")
     reject(beyond[allowed > 0], letters.MALFORMED, "its symbol is out of range")
@@ -122,9 +122,10 @@ def tally(reports: np.ndarray, open_round: Round) -> Iterator[tuple[int, Tally]]
             yield number, question.tally(symbols[asked], tickets[asked])
 
 
-def _symbols_allowed(reports: np.ndarray, open_round: Round) -> np.ndarray:
+def symbols_by_slot(open_round: Round) -> np.ndarray:
+    """How many symbols a report may choose among; 0 where nobody is asked."""
     allowed = np.zeros(public.SLOTS, np.int32)
     for question in open_round.questions:
         if isinstance(question.oracle, SymbolOracle):
             allowed[slice(*question.slots)] = question.oracle.randomizer.symbols
-    return allowed[public.slots_of(reports["ticket"])]
+    return allowed

@@ -22,7 +22,6 @@ from ldp_kmeans.server import results
 from ldp_kmeans.server.cluster_changes import changes_between
 from ldp_kmeans.server.cluster_ids import with_stable_ids
 from ldp_kmeans.server.ledger import Ledger, damaged
-from ldp_kmeans.server.results import load_model
 
 CHANGES_FILE = "changes.json"
 _SET_ASIDE_FOLDER = "set-aside"
@@ -146,7 +145,7 @@ class Nights:
             if outcome := self._outcome(finish.date, finish.redo):
                 model = _with_ids(outcome.model, finish)
             elif results.is_finished(self.folder(finish.date)):
-                model = load_model(self.folder(finish.date))
+                model = results.load_model(self.folder(finish.date))
             else:
                 continue
             # The first release let a seeded start into a private ledger, and passed bad nights.

@@ -41,5 +41,5 @@ def run(arguments: argparse.Namespace) -> None:
         run_standing.show_waiting(directory, after, pace)
     run_standing.show_standing(directory, after)
     ended = before.progress.round and not after.progress.round
-    if ended and not (arguments.force or any(record.users for record in after.progress.history)):
+    if ended and not (arguments.force or after.progress.has_reports):
         raise OSError("the run has ended on its deadlines, and no report was counted")

@@ -39,7 +39,6 @@ def run(arguments: argparse.Namespace) -> None:
     from ldp_kmeans.cli import inputs, reporting, table_inputs
     from ldp_kmeans.pipelines.read_ahead import ReadAhead
     from ldp_kmeans.server import results
-    from ldp_kmeans.server.results import load_model
 
     roster, users = table_inputs.with_users(table_inputs.roster_of(arguments), arguments.users)
     settings = inputs.settings_of(arguments, roster.domain, users, roster.layout)
@@ -66,4 +65,4 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.note(f"The job is built; when it has run, its results are in {arguments.output}")
         return
     watcher.report_rows(roster)
-    reporting.show_result(watcher.as_shown(load_model(folder)), arguments.output)
+    reporting.show_result(watcher.as_shown(results.load_model(folder)), arguments.output)

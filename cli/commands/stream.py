@@ -90,7 +90,7 @@ class _News:
             if not history[index].users:
                 terminal.warn(f"round {index + 1} closed with no reports")
         self._state = state
-        if state.progress.round or any(record.users for record in history):
+        if state.progress.round or state.progress.has_reports:
             run_standing.show_standing(self._directory, state)
 
     def _show_trouble(self) -> None:

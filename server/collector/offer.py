@@ -4,13 +4,10 @@ import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from ldp_kmeans.mechanisms.oracle import SymbolOracle
-from ldp_kmeans.mechanisms.public import SLOTS
 from ldp_kmeans.schemas import reports as report_format
 from ldp_kmeans.schemas.parameters import Parameters
 from ldp_kmeans.schemas.run_files import RunState
+from ldp_kmeans.server import intake
 from ldp_kmeans.server.collector import rejections
 from ldp_kmeans.server.collector.rejections import Rejection
 from ldp_kmeans.server.run_directory import RunDirectory
@@ -30,10 +27,7 @@ class Offer:
     def of(cls, run: RunDirectory, state: RunState) -> "Offer":
         document = run.served(state)
         published = Parameters.from_bytes(document)
-        symbols = np.zeros(SLOTS, object)
-        for question in published.round.questions:
-            if isinstance(question.oracle, SymbolOracle):
-                symbols[slice(*question.slots)] = int(question.oracle.randomizer.symbols)
+        symbols = intake.symbols_by_slot(published.round)
         etag = f'"{hashlib.sha256(document).hexdigest()[:32]}"'
         index, finished = published.round.index, published.finished
         return cls(run, state, document, etag, index, finished, symbols.tolist())
